@@ -9,7 +9,7 @@ from recsim._errors import RecsimError
 from recsim._text import quote, show
 from recsim.compiler.missions.machine import Machine
 from recsim.compiler.missions.mission import STEPS
-from recsim.compiler.missions.totals import ADDITIVE, LANDING, total_name
+from recsim.compiler.missions.totals import ADDITIVE, LANDING, period_name, total_name
 from recsim.compiler.python.kernel import PythonKernel
 from recsim.compiler.tracing.evaluators import After, finished
 from recsim.compiler.tracing.transition import Register
@@ -161,7 +161,7 @@ def _stride_fault(replay: Replay, registers: dict[str, Any], step: int, when: st
 def _check_end(spec: ModelSpec, reader: _FaultReader, registers: dict[str, Any]) -> None:
     reader.outputs(spec, "final", "min", "max", "first", *(() if spec.states else ADDITIVE))
     for i, output in enumerate(spec.outputs):
-        if not ops.finite(registers.get(total_name(i), 0.0)):
+        if not ops.finite(sum(registers.get(name(i), 0.0) for name in (total_name, period_name))):
             raise RecsimError(
                 f"#NUM!: the total of {quote(output.name)} is too large for a number {reader.when}.", output.cell
             )

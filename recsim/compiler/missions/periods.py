@@ -6,16 +6,16 @@ import math
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from recsim.compiler.missions.totals import ADDITIVE, LANDING, OutputTotals, ResultRow
+from recsim.compiler.missions.totals import ADDITIVE, LANDING, OutputTotals, ResultRow, period_name, total_name
 from recsim.compiler.tracing.transition import Periods, Register
 from recsim.graph import ops
-from recsim.graph.facts import FINITE, LARGEST
+from recsim.graph.facts import FINITE, LARGEST, Facts
 from recsim.graph.node import Node, Real, Stage, Truth, cone
 from recsim.graph.op import Op
 from recsim.graph.rewrite import Rewriter
 
 Degree = tuple[int, int]  # the power of the totals in a formula, and that of the averages
-_UNDER_WAY = " period"  # the register that holds the position of the period
+_POSITION, _START, _END = " period", " period's start", " period's end"  # the registers of the period under way
 _FIXED: Degree = (0, 0)
 _EXTREMES: dict[str, Any] = {"min": (ops.minimum, LARGEST), "max": (ops.maximum, -LARGEST)}
 _ALIKE = frozenset((Op.ADD, Op.NET, Op.SUB, Op.MIN, Op.MAX, Op.NEG, Op.ABS, Op.CHECKED, Op.SNAP, Op.SELECT))
@@ -36,13 +36,14 @@ def period_rows(totals: OutputTotals, periods: Periods) -> Iterator[tuple[Result
 
 def crossing(registers: Iterable[Register]) -> Truth:
     """Whether a step goes on into another period."""
-    return ops.any_of(ops.lt(each.node, each.next) for each in registers if each.name == _UNDER_WAY)
+    return ops.any_of(each.next.args[0] for each in registers if each.name == _END and each.next.op == Op.SELECT)
 
 
 class _Calendar:
     """A step's state holds from the period `first` to the period `last`, in which its event comes.
 
     One register gathers the period under way. Only a step that `crosses` into another writes to the periods' own.
+    Each register is first `turned` to the new period, which does not depend on the event, and then takes the step.
     """
 
     def __init__(self, totals: OutputTotals, periods: Periods) -> None:
@@ -52,10 +53,19 @@ class _Calendar:
             passed = (time - LANDING * abs(time) - periods.start) / periods.length
             return ops.minimum(ops.maximum(ops.ceil(passed) - 1.0, 0.0), periods.count - 1.0)
 
-        self.last = containing(totals.then)
-        self.first = totals.carried(_UNDER_WAY, containing(totals.start), lambda _: self.last, FINITE)
-        self.crosses = ops.lt(self.first, self.last)
-        self.reached = ops.where(self.crosses, self.last, -1.0)  # so that any other step looks at no period's row
+        def ending(position: Real) -> Real:
+            return ops.where(ops.lt(position, periods.count - 1.0), self._start(position + 1.0), LARGEST)
+
+        self.first, end = (totals.graph.leaf(Op.STATE, name, facts=FINITE) for name in (_POSITION, _END))
+        self.crosses = ops.lt(end, totals.then - LANDING * abs(totals.then))
+        self.last = ops.maximum(containing(totals.then), self.first + 1.0)
+        self._turned(_POSITION, containing(totals.start), self.last, FINITE)
+        self._turned(_END, ending(containing(totals.start)), ending(self.last), FINITE)
+        self.since = ops.maximum(totals.now, self._turned(_START, totals.start, self._start(self.last), FINITE))
+
+    def _turned(self, name: str, initial: Real, value: Real, facts: Facts | None = None) -> Real:
+        held = self.totals.carried(name, initial, lambda held: ops.where(self.crosses, value, held), facts)
+        return self.totals.registers[held].next
 
     def _start(self, position: Real) -> Real:
         return self.periods.start + position * self.periods.length
@@ -70,20 +80,26 @@ class _Calendar:
                 return ops.where(totals.is_counted(totals.then), held, none)
             return 0.0 if kind == "sum" else held * (totals.counted(until) - totals.counted(since))
 
-        whole = share(value, totals.now, totals.then) if kind in _EXTREMES else totals.term(i, totals.then)
-        rest = whole if kind == "sum" else share(value, self._start(self.last), totals.then)
-        so_far = totals.carried(f" period {i}", none, lambda held: ops.where(self.crosses, rest, join(held, whole)))
+        rest = share(value, self.since, totals.then) if kind in _EXTREMES else totals.term(i, totals.then, self.since)
+        name = f" period's extreme {i}" if kind in _EXTREMES else period_name(i)
+        so_far = totals.carried(name, none, lambda held: join(ops.where(self.crosses, none, held), rest))
+        if kind in ADDITIVE:
+            earlier = totals.graph.leaf(Op.STATE, total_name(i))
+            turn = ops.maximum(totals.now, self._start(self.last))
+            self._turned(total_name(i), 0.0, earlier + (so_far + share(value, totals.now, turn)))
+        # So that a step looks at the row of the first period alone, unless it lasts through a whole one.
+        skipped = ops.where(ops.lt(self.first + 1.0, self.last), self.last, -1.0)
 
         def own(k: int, position: Real) -> Real:
             is_first, end = ops.eq(position, self.first), self._start(position + 1.0)
-            closing = share(at_start, ops.where(is_first, totals.now, self._start(position)), end)
-            closed = ops.where(is_first, join(so_far, closing), closing)
-            is_passed = ops.and_(ops.le(self.first, position), ops.lt(position, self.reached))
+            is_skipped = ops.and_(ops.le(self.first, position), ops.lt(position, skipped))
 
             def following(held: Real) -> Real:
-                return ops.where(self.crosses, ops.where(is_passed, closed, held), held)
+                later = ops.where(is_skipped, share(at_start, self._start(position), end), held)
+                closed = join(so_far, share(at_start, totals.now, ops.maximum(totals.now, end)))
+                return ops.where(self.crosses, ops.where(is_first, closed, later), held)
 
-            held = totals.carried(f" period {i} {k}", none, following, like=position)
+            held = totals.carried(f"{name} {k}", none, following, like=position)
             total = ops.where(is_first, join(so_far, at_start) if kind in _EXTREMES else so_far, held)
             if kind in _EXTREMES:
                 return ops.where(ops.lt(abs(total), LARGEST), total, math.nan)

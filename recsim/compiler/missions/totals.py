@@ -41,6 +41,11 @@ def total_name(output: int) -> str:
     return f" output {output}"
 
 
+def period_name(output: int) -> str:
+    """The register that adds up the period under way. The total's own then holds only the earlier periods."""
+    return f" period {output}"
+
+
 class OutputTotals:
     """`step` copies a term of the transition into the mission's graph. Without a `clock`, the model has no states.
 
@@ -89,8 +94,10 @@ class OutputTotals:
         self.registers[node] = Register(node, initial, following(node))
         return node
 
-    def _total(self, i: int) -> Node:
-        return self.graph.leaf(Op.STATE, total_name(i), facts=Facts())
+    def _total(self, i: int) -> Real:
+        total = self.graph.leaf(Op.STATE, total_name(i))
+        has_periods = self.transition.detail.periods and self.outputs[i].over_time in ADDITIVE
+        return total + self.graph.leaf(Op.STATE, period_name(i)) if has_periods else total
 
     # The warm-up.
 
@@ -112,12 +119,12 @@ class OutputTotals:
             return ops.where(self.going, self.step(self.transition.along[i]), self.values[i].value)
         return self.values[i].value
 
-    def term(self, i: int, until: Real) -> Real:
+    def term(self, i: int, until: Real, since: Real | None = None) -> Real:
         """What this step adds to a sum, or to an integral up to a time."""
-        value = self.value(i, until)
+        value, since = self.value(i, until), self.now if since is None else since
         if self.outputs[i].over_time == "sum":
             return ops.where(ops.and_(self.applied, self.is_counted(until)), value, 0.0)
-        return ops.where(self.going, value * (self.counted(until) - self.counted(self.now)), 0.0)
+        return ops.where(self.going, value * (self.counted(until) - self.counted(since)), 0.0)
 
     def _extreme(self, i: int, until: Real) -> Real:
         """A step looks at the state that it starts from, which leaves the last state to the end."""
@@ -134,9 +141,9 @@ class OutputTotals:
         if not self.timed:
             self.end_faults.append(bad)
         elif kind in ADDITIVE:
-            total = self.carried(total_name(i), 0.0, lambda so_far: so_far + self.term(i, self.then))
+            self.carried(total_name(i), 0.0, lambda so_far: so_far + self.term(i, self.then))
             self.faults.append(ops.and_(self.applied if kind == "sum" else self.going, bad))
-            self.end_faults.append(ops.not_(ops.finite(total)))
+            self.end_faults.append(ops.not_(ops.finite(self._total(i))))
             if kind == "average":
                 self.end_faults.append(ops.and_(ops.not_(ops.lt(self.counted(self.began), self.now)), bad))
         else:

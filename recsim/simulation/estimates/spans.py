@@ -9,7 +9,7 @@ from functools import reduce
 from typing import Any
 
 from recsim.compiler.missions.ranges import with_ranges
-from recsim.compiler.missions.totals import ResultRow, total_name
+from recsim.compiler.missions.totals import ResultRow, period_name, total_name
 from recsim.compiler.program import Program
 from recsim.graph.facts import FINITE, Facts, union
 from recsim.graph.node import Graph, Node, Stage, facts_of
@@ -40,7 +40,8 @@ def spans(program: Program, genes: Sequence[float] = ()) -> dict[ResultRow, Fact
         shortest = max(facts_of(end.value).low - began, 0.0)
         longest = min(longest, facts_of(end.value).high - (program.spec.settings["Warm-up"] or -math.inf))
     fixed = _fixed_totals(program)
-    random = _random(program, {mission.clock, *map(total_name, fixed)} if _runs_to_mission(program) else set())
+    settled = {mission.clock, *map(total_name, fixed), *map(period_name, fixed)}
+    random = _random(program, settled if _runs_to_mission(program) else set())
     found, cells = {}, iter(known[len(outputs) + len(mission.rows) :])
     columns = {i: reduce(union, [next(cells) for _ in each]) for i, each in mission.columns.items()}
     for row, result, facts in zip(mission.rows, machine.results, known[len(outputs) :], strict=False):
