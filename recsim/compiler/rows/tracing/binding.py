@@ -268,6 +268,18 @@ class Binder(Summarising):
         ]
         return [next(sides[not test]) for test in tests]
 
+    def is_switched_off(self, site: FormulaSite, expr: syntax.Expr, rows: Sequence[int]) -> bool:
+        """Whether an IF gives all these rows a 0 or a 1 that it spells out, as it does for a rule that is not used."""
+        if type(expr) is not syntax.Call or expr.name.upper() != "IF" or len(expr.args) != 3:
+            return False
+        try:
+            tests = {x.value if type(x) is Referred else x for x in self.along(site, expr.args[0], rows)}
+        except (Varies, NotSingle):
+            return False
+        side = expr.args[1 if True in tests else 2]
+        is_spelt = type(side) is syntax.Constant and side.value in (0, 1)
+        return tests in ({True}, {False}) and (is_spelt or self.is_switched_off(site, side, rows))
+
     def _in_row(self, site: FormulaSite, expr: syntax.Expr, row: int) -> Any:
         return self._in_each_case(partial(self._evaluated, site, expr, row))
 

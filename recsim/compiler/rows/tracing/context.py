@@ -128,6 +128,9 @@ class RowContext(Context):
         reader, data = self.reader, self._data(expr)
         if data is None:
             return _NOT_FIXED
+        site, rows = FormulaSite(self.cell, self.shift, self.arrays), reader.rows if reader.axis else [self.cell.row]
+        if type(data[0]) is float and data[0] in (0, 1) and reader.binder.is_switched_off(site, expr, rows):
+            return data[0]
         if type(data) is tuple:
             is_number = type(data[0]) is float and _reads_cells(expr)
             return reader.number((id(data), _counts(expr)), data[0], _counts(expr)) if is_number else data[0]

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from recsim.compiler.rows.tracing.binding import Binder, Varies
+from recsim.compiler.rows.tracing.binding import Binder, FormulaSite, Varies
 from recsim.compiler.rows.tracing.columns import Copies
 from recsim.compiler.rows.tracing.inputs import Bound
 from recsim.compiler.tracing.evaluators import After
@@ -185,7 +185,7 @@ class RowReader(After):
             return stored(self.read(self._initials[address]), address)
         source = self._source(address)
         if source is None:
-            return self.number(address, self.binder.cell_value(address))
+            return self._fixed(address)
         item, axis = self._column(source), source.axis
         if not axis:
             return item
@@ -193,6 +193,14 @@ class RowReader(After):
             (axis, address.row), lambda: InputData(None, [float(address.row - axis.top)], True)
         )
         return mapped(item, partial(at, position=self.table.input(position)))
+
+    def _fixed(self, address: Address) -> Item:
+        value, copies = self.binder.cell_value(address), self.sources.columns.at(address)
+        if copies and not copies.axis and type(value) is float and value in (0, 1):
+            site = FormulaSite(copies.first, copies.shift, copies.arrays)
+            if self.binder.is_switched_off(site, copies.tree, [address.row]):
+                return value
+        return self.number(address, value, counts=address in self._initials.values())
 
     def _source(self, address: Address) -> Any:
         """The states or the copies that a cell is one of; None if it is fixed."""
