@@ -138,7 +138,7 @@ def test_only_a_long_run_is_split_by_event(tmp_path, compilations, monkeypatch):
     model = load(station.study(FIRST_TEMPLATE, station.equipment(20), tmp_path / "plant.xlsx"))
     short = model.simulate(200)
     assert len(compilations) == 1
-    monkeypatch.setattr(tables, "_A_STEP", 1.0)
+    monkeypatch.setattr(tables, "_STEPS_A_CASE", 1)
     long = model.with_values({}).simulate(200)
     assert len(compilations) == 2
     assert long.to_dict()["outputs"] == short.to_dict()["outputs"]

@@ -251,6 +251,12 @@ class IRFunction:
         yield
         self.lines += [f"br label %{after}", f"{after}:"]
 
+    def return_if(self, condition: Value, result: Value) -> None:
+        """For what seldom happens."""
+        leaving, after = self.fresh("leave"), self.fresh("after")
+        self._branch(condition, leaving, after, rarely=True)
+        self.lines += [f"ret {result}", f"{after}:"]
+
     def either(self, condition: Value, yes: Callable[[], Any], no: Callable[[], Any]) -> None:
         first, second, after = self.fresh("yes"), self.fresh("no"), self.fresh("after")
         self._branch(condition, first, second)

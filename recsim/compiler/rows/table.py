@@ -15,6 +15,7 @@ from recsim.compiler.rows import expansion
 from recsim.compiler.rows.mission import TableBuilder
 from recsim.compiler.rows.planning.constants import without_constants
 from recsim.compiler.rows.planning.plan import TablePlan, check_operations
+from recsim.compiler.rows.planning.single_rows import without_single_rows
 from recsim.compiler.rows.tracing.reader import Sources
 from recsim.compiler.rows.tracing.trace import TableTracer, TableTransition
 from recsim.compiler.tracing.places import PlaceStreams
@@ -63,7 +64,7 @@ class TableProgram:
 
     @cached_property
     def plan(self) -> TablePlan:
-        return TablePlan(with_ranges(without_constants(self.mission.machine)))
+        return TablePlan(with_ranges(without_single_rows(without_constants(self.mission.machine))))
 
     def with_detail(self, detail: Detail) -> TableProgram | None:
         with suppress(*_REFUSALS):

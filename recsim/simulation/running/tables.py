@@ -17,7 +17,8 @@ from recsim.simulation.running.threads import Threads
 _A_STEP, _A_ROW = 40e-9, 8e-9  # seconds
 _COMPILING, _COMPILING_A_STATE = 0.5, 1.5e-3  # seconds that unrolling takes: for any model, and for each state
 _WORTH = 0.3  # of the time to compile. The missions that were run so far are likely to be run again
-_SPLITTING, _SPLIT_SAVES = 0.15e-3, 0.15  # seconds for each node in each case; and the share of a mission's time
+_STEPS_A_CASE = 4e5  # that save `_WORTH` of the time to compile it, since both grow with the size of the step
+_FEWEST_CASES = 3  # a shorter run does not look for any
 _BUSY = 16  # rows that a step looks at
 
 
@@ -32,7 +33,7 @@ class Tables:
         self._threads = self._quickest = self._compiled()
         self.kernel: TableKernel = self._threads.kernel  # type: ignore[assignment]
         self._each: float | None = None  # the nominal seconds of a mission
-        self._spent, self.is_unrolled, self._unrolls = 0.0, False, False
+        self._steps, self._spent, self.is_unrolled, self._unrolls = 0, 0.0, False, False
 
     def _compiled(self, split: cases.Split | None = None) -> Threads:
         table = self.table
@@ -48,16 +49,18 @@ class Tables:
         """Compiles now what so many more missions are worth. It goes by counted work, so that runs repeat exactly."""
         if self._each is None:
             self._each = self.seconds(plan, 0)
-            self._unrolls = self._suits_unrolling()
+            self._steps, self._unrolls = self.kernel.counted[0], self._suits_unrolling()
         seconds = self._spent + missions * self._each
         if self._unrolls:
             compiling = _COMPILING + _COMPILING_A_STATE * len(self.table.spec.states)
             if not self.is_unrolled and seconds > _WORTH * compiling:
                 self.is_unrolled = bool(self.unrolled)
-        elif self._quickest is self._threads and seconds > _WORTH * _COMPILING and self._split:
-            compiling = _SPLITTING * cases.count(self._split) * len(self.table.plan.machine.nodes)
-            if _SPLIT_SAVES * seconds > _WORTH * compiling:
-                self._quickest = self._compiled(self._split)
+        elif self._quickest is self._threads and self._is_worth_splitting(self._steps * seconds / self._each):
+            self._quickest = self._compiled(self._split)
+
+    def _is_worth_splitting(self, steps: float) -> bool:
+        most = steps / _STEPS_A_CASE
+        return most > _FEWEST_CASES and self._split is not None and most > cases.count(self._split)
 
     def _suits_unrolling(self) -> bool:
         table, (steps, rows) = self.table.plan, self.kernel.counted

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import operator
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from recsim.compiler.native.instructions import routines
@@ -18,6 +18,7 @@ from recsim.graph.needs import Use, conditions, lazily
 from recsim.graph.node import Node, Stage, Truth, Type, cone, type_of
 from recsim.graph.op import Op
 from recsim.graph.rows import ACROSS_ROWS, REDUCTIONS, RowAxis
+from recsim.graph.walk import dependents
 
 _AHEAD = 8  # values of a law that are drawn at once. Four take as long, as each step of a draw waits for the last
 
@@ -44,7 +45,6 @@ class FunctionWriter:
     ) -> None:
         self.plan, self.graph, self.memory, self.code = plan, plan.graph, memory, code
         self.work, self.planned, self.planning = code.parameters[0], planned, planning
-        self.singles: dict[Node, Variable] = {}  # the registers that are no column, and the replication
         self.drawing: dict[BufferedDraw, IRFunction] = {}
 
     def reduce(self, scope: Scope, node: Node) -> Value:
@@ -122,6 +122,7 @@ class Scope:
         self.known: dict[Any, Any] = {}
         self.operations = _Operations(self.code, self.memory, 0, self.work, self.read)  # type: ignore[arg-type]
         self._needs: dict[Node, Truth] = {}
+        self._sometimes: list[Node] = []  # the prepared nodes that are needed only under a condition
         self._open: set[Node] = set()
         self._always: set[Node] = set()  # those that are computed under no condition
 
@@ -150,8 +151,6 @@ class Scope:
 
     def _loaded(self, node: Node) -> Value:
         writing = self.writing
-        if node in writing.singles:
-            return writing.singles[node].get()
         if node.op == Op.ROW:
             return self.row.convert("sitofp", DOUBLE)
         if node.op == Op.GENE:
@@ -160,7 +159,7 @@ class Scope:
             return self.place(node, lambda: self.memory.numbers(node.args[0].array)).fixed(DOUBLE)
         if node.op == Op.KEPT:
             return result_of(self, node.args[0]).load(DOUBLE)
-        if node.op != Op.STATE:
+        if node.stage is Stage.PLAN:
             writing.planned[node] = None
         return self.place(node).load(DOUBLE)
 
@@ -178,6 +177,8 @@ class Scope:
         return list(filter(self._is_own, found))
 
     def _uses(self, node: Node, need: Truth, leading: set[Node]) -> Iterator[Use]:
+        if node in self.known:
+            return iter(())
         if node.op in ACROSS_ROWS:
             return ((arg, need, True) for arg in self._inputs(node) if arg.index < node.index)
         return (use for use in lazily(node, need, leading) if self._is_own(use[0]))
@@ -186,10 +187,10 @@ class Scope:
         """Of a column, in the scope of single values, it computes those that the column reads."""
         self.finish(self.prepare(terms))
 
-    def finish(self, nodes: Iterable[Node]) -> None:
-        """Computes those of the prepared nodes, or of the nodes under them, that are not known yet."""
-        for node in nodes:
-            self._compute(node)
+    def finish(self, terms: Iterable[Any]) -> None:
+        """Computes those of the prepared terms that are not known yet."""
+        for term in terms:
+            self._compute(term)
 
     def prepare(self, terms: Iterable[Any]) -> list[Node]:
         terms = list(terms)
@@ -201,13 +202,15 @@ class Scope:
         self._needs = {
             node: need for node, need in needs.items() if type(need) is Node and costs[need] >= _WORTH_A_BRANCH
         }
+        self._sometimes = [node for node, need in reversed(needs.items()) if need is not True]
         return sorted(roots, key=lambda node: node.index)
 
-    def given(self, outcomes: Mapping[Node, bool]) -> Scope:
-        """A copy for one side of a branch, in which these tests are known."""
-        side = Scope(self.writing, self.parent, self.axis, self.row)
-        side.known = self.known | {test: self.code.constant(BIT, holds) for test, holds in outcomes.items()}
-        side.operations.snapped, side._needs, side._always = {**self.operations.snapped}, self._needs, {*self._always}
+    def branch(self) -> Scope:
+        """A copy for one side of a branch. It forgets the values that are right only where they were needed."""
+        side, unsure = Scope(self.writing, self.parent, self.axis, self.row), dependents(self._needs, self._sometimes)
+        side.known = {key: x for key, x in self.known.items() if (key[0] if type(key) is tuple else key) not in unsure}
+        side.operations.snapped = {pair: x for pair, x in self.operations.snapped.items() if unsure.isdisjoint(pair)}
+        side._always = self._always - unsure
         return side
 
     def _missing(self, root: Node, only: Any = None) -> list[Node]:

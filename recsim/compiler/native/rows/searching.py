@@ -55,14 +55,13 @@ def each(scope: Scope, axis: RowAxis, wake: WakeCondition, body: Callable[[Scope
     """Each row once. The scope has computed the wake's terms."""
     code, memory, work = scope.code, scope.memory, scope.work
     size = memory.size(work, axis)
-    if wake.everyone is False and [type(index) for index in wake.indexes] == [PositionIndex]:
-        row = _numbered(scope, wake.indexes[0])
-        with code.when(row.below(size)):
+    if index := wake.position:
+        with code.when(scope.truth(index.when)), code.when((row := whole(scope.number(index.value))).below(size)):
             body(scope.in_row(axis, row))
         return
     if wake.everyone is False and not wake.indexes:
         return
-    own, count = (id(wake), axis), Variable(code.integer(0))
+    own, count = (wake.key, axis), Variable(code.integer(0))
     rows = memory.region(work, own, lambda: np.zeros(axis.size * max(len(wake.indexes), 1), np.int64))
 
     def listed() -> None:
@@ -80,11 +79,6 @@ def each(scope: Scope, axis: RowAxis, wake: WakeCondition, body: Callable[[Scope
         body(scope.in_row(axis, everyone.choose(i, rows.offset(i).load(INT))))
 
 
-def _numbered(scope: Scope, index: Any) -> Value:
-    first = scope.memory.slot(scope.work, index, lambda: index.first - 1.5).fixed(DOUBLE)
-    return whole((scope.number(index.value) - first).at_least(0.0)) - 1  # a conversion would round -0.5 up to 0
-
-
 def _limit(scope: Scope, index: SortedIndex | TreeIndex) -> Value:
     value = scope.number(index.value)
     return value.bits if type_of(index.value) is Type.TEXT else key_of(value) + _NEAR * index.near
@@ -94,8 +88,8 @@ def _list(scope: Scope, axis: RowAxis, index: Index, rows: Value) -> Value:
     """Returns how many rows it has put there."""
     code, memory, work = scope.code, scope.memory, scope.work
     if isinstance(index, PositionIndex):
-        rows.store(row := _numbered(scope, index))
-        return row.below(memory.size(work, axis)).convert("zext", INT)
+        rows.store(row := whole(scope.number(index.value)))
+        return (row.below(memory.size(work, axis)) & scope.truth(index.when)).convert("zext", INT)
     count = Variable(code.integer(0))
     if isinstance(index, ListIndex):  # it is rid of the rows in which the condition has ceased to hold
         listed, length = list_of(scope, index.rows)
@@ -173,6 +167,11 @@ def reduce(scope: Scope, node: Node) -> Value:
 def _first_at_most(asking: Scope, scope: Scope, node: Node, index: Any) -> Value:
     """The tree gives the rows in their order, so the search ends at the first that meets the condition."""
     code, (tree, size), limit = scope.code, tree_of(scope, index.tree), _limit(asking, index)
+    test = node.args[0]
+    is_minimum = type(index.value) is Node and index.value.args[0] is index.tree
+    if is_minimum and test.op == Op.EQ and set(test.args) == {index.tree.term, index.value}:
+        scope.memory.prefetch(scope.work, node.args[-1], lowest := trees.lowest_row(tree))
+        return lowest.convert("sitofp", DOUBLE)
     row, found = Variable(trees.first(tree, size, limit)), Variable(code.integer(-1))
     with code.loop(lambda: row.get() > found.get()):
         scope.memory.prefetch(scope.work, node.args[-1], row.get())

@@ -72,6 +72,10 @@ def _key(tree: Value, node: Value) -> Value:
     return tree.offset(node << 1).load(INT)
 
 
+def lowest_row(tree: Value) -> Value:
+    return tree.offset(3).load(INT)
+
+
 def _right_of(node: Value) -> Value:
     """The largest subtree that starts just after this one, or the root at the end."""
     return (node + 1) >> node.code.intrinsic("cttz", node + 1, node.code.constant(BIT, True))
@@ -108,7 +112,7 @@ def following(tree: Value, size: Value, limit: Value, after: Value) -> Value:
 def gather(tree: Value, size: Value, limit: Value, rows: Value) -> Value:
     """Lists all the rows at or below the limit, of which there is one at least, and counts them."""
     code = tree.code
-    lowest = tree.offset(3).load(INT)
+    lowest = lowest_row(tree)
     rows.store(lowest)
     node, second, count = Variable(size + lowest), Variable(code.integer(EMPTY)), Variable(code.integer(1))
     with code.loop(lambda: node.get() > 1):

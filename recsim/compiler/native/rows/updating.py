@@ -10,15 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from recsim.compiler.native.ir import DOUBLE, INT, Value
+from recsim.compiler.native.ir import DOUBLE, INT, Value, Variable
 from recsim.compiler.native.rows import trees
 from recsim.compiler.native.rows.scopes import Scope, result_of
 from recsim.compiler.native.rows.searching import held, key_of, list_of, tree_of
 from recsim.compiler.rows.planning.kept import Integers, KeptReduction, Method, RowGroups
 from recsim.compiler.rows.planning.plan import Update, source_of
 from recsim.graph.facts import LARGEST
-from recsim.graph.node import facts_of
+from recsim.graph.node import Node, facts_of
 from recsim.graph.op import Op
+
+_EXACT = frozenset((Op.SELECT, Op.ADD, Op.SUB, Op.MUL, Op.NEG, Op.MIN, Op.MAX))  # their facts follow from their terms
 
 
 def _push(scope: Scope, owner: Update | KeptReduction, row: Scope, wanted: Any = 1) -> None:
@@ -57,47 +59,70 @@ def mark_all(scope: Scope) -> None:
         length.store(size)
 
 
-def update_all(scope: Scope) -> None:
-    code = scope.code
-    for update in scope.writing.plan.updates:
-        rows, length = list_of(scope, update)
-        with code.count(count := length.load(INT)) as i:
-            row = scope.in_row(update.axis, rows.offset(i).load(INT))
+def update_all(scope: Scope, updates: list[Update]) -> None:
+    for update in updates:
+        _update_listed(scope, update)
+
+
+def _update_listed(scope: Scope, update: Update) -> None:
+    code, (rows, length) = scope.code, list_of(scope, update)
+    with code.when((count := length.load(INT)) > 0):
+        woken, left = scope.work.offset(scope.memory.woken), Variable(count)
+        woken.store(woken.load(INT) + count)
+        length.store(code.integer(0))
+        with code.repeat(lambda: left.get() > 0):
+            left.set(left.get() - 1)
+            row = scope.in_row(update.axis, rows.offset(left.get()).load(INT))
             row.place(("listed", update)).store(code.integer(0))
             _update(scope, row, update)
-        length.store(code.integer(0))
-        woken = scope.work.offset(scope.memory.woken)
-        woken.store(woken.load(INT) + count)
 
 
 def _update(scope: Scope, row: Scope, update: Update) -> None:
-    row.compute(kept.term for kept in update.kept)
     by_groups: dict[RowGroups | None, list[KeptReduction]] = {}
     for kept in update.kept:
         by_groups.setdefault(kept.groups, []).append(kept)
+    row.compute(kept.term for kept in update.kept if not (kept.groups and kept.groups.is_partial))
     for groups, own in by_groups.items():
-        changes = {kept: held(row, kept).load(INT).ne(_term(row, kept).bits) for kept in own}
-        if not groups:
-            for kept in own:
-                with nullcontext() if kept.method in (Method.COUNT, Method.LIST) else scope.code.when(changes[kept]):
-                    _take_in(scope, row, [kept])
+        if groups:
+            _update_group(scope, row, groups, own)
             continue
-        position = row.place(groups, lambda groups=groups: groups.of_row).fixed(INT)
-        with scope.code.when(reduce(or_, changes.values()) & (position >= 0)):
+        for kept in own:
+            with nullcontext() if kept.method in (Method.COUNT, Method.LIST) else row.code.when(_differs(row, kept)):
+                _take_in(scope, row, [kept])
+
+
+def _update_group(scope: Scope, row: Scope, groups: RowGroups, own: list[KeptReduction]) -> None:
+    position = row.place(groups, lambda: groups.of_row).fixed(INT)
+    with row.code.when(position >= 0) if groups.is_partial else nullcontext():
+        if groups.is_partial:
+            row = row.branch()
+            row.compute(kept.term for kept in own)
+        with row.code.when(reduce(or_, (_differs(row, kept) for kept in own)) & (position >= 0)):
             group = scope.in_row(groups.axis, position)
             _take_in(group, row, own)
             mark(group, source_of(own[0]))
 
 
+def _differs(row: Scope, kept: KeptReduction) -> Value:
+    return held(row, kept).load(INT).ne(_term(row, kept).bits)
+
+
 def _term(row: Scope, kept: KeptReduction) -> Value:
     """A term that is an error may be any number, and must not spoil a running total for good."""
     term, number = kept.term, row.number(kept.term)
+    if kept.method is Method.SUM or _is_never_error(term):
+        return number
     if kept.method is Method.LEAST:
         return number.at_most(LARGEST)
-    if kept.method is Method.SUM or term.op == Op.STATE or (term.op == Op.SELECT and len(term.inputs) == 1):
-        return number
     low, high, _ = facts_of(term)
     return number.at_least(low).at_most(high).convert("fptosi", INT).convert("sitofp", DOUBLE)
+
+
+def _is_never_error(term: Any) -> bool:
+    """A mission ends before it stores a state that is an error."""
+    if type(term) is not Node or term.op in (Op.STATE, Op.INPUT):
+        return facts_of(term).finite
+    return term.op in _EXACT and term.facts.finite and all(map(_is_never_error, term.args[term.op == Op.SELECT :]))
 
 
 def _take_in(owner: Scope, row: Scope, own: list[KeptReduction]) -> None:

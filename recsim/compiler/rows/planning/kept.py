@@ -13,12 +13,13 @@ from numpy.typing import NDArray
 
 from recsim.compiler.missions.machine import Machine
 from recsim.compiler.rows.planning.constants import Constants
+from recsim.graph import ops
 from recsim.graph.facts import LARGEST
-from recsim.graph.node import Node, Stage, Type, cone, facts_of
+from recsim.graph.node import Node, Stage, Truth, Type, cone, facts_of
 from recsim.graph.op import Op
 from recsim.graph.rewrite import rebuilt
 from recsim.graph.rows import ACROSS_ROWS, MOST_ROWS, InputData, RowAxis, TableGraph, at
-from recsim.graph.walk import Matching
+from recsim.graph.walk import Matching, conjuncts
 
 Integers = NDArray[np.int64]
 
@@ -37,6 +38,7 @@ class RowGroups:
     axis: RowAxis  # a row for each group
     of_row: Integers  # each member's group, or -1
     asked: InputData | None  # the group that each asking row reads; None if that is its own position
+    is_partial: bool = False  # a criterion on the inputs leaves rows out
 
 
 @dataclass(eq=False)
@@ -143,12 +145,14 @@ class Aggregates:
             return None
         if node not in self._stepping and term not in self.graph.outers:
             return None
-        keys = self._keys(term, 0.0 if node.op == Op.ROW_SUM else LARGEST) if term in self.graph.outers else []
+        neutral = 0.0 if node.op == Op.ROW_SUM else LARGEST
+        keys = self._keys(term, neutral) if term in self.graph.outers else []
         [own] = self.assuming([term], {test: True for test, _, _ in keys})
         method = _method(node.op, own)
         if not method or own not in self.graph.axes or not self.rests(own):
             return None
-        groups = self._grouped(tuple((member, asking) for _, member, asking in keys), rows) if keys else None
+        pairs = tuple((member, asking) for _, member, asking in keys)
+        groups = self._grouped(pairs, rows, self._counted(own, neutral)) if keys else None
         leaf = self.graph.make(Op.KEPT, Type.NUMBER, (self.keep(method, own, rows, groups),), Stage.MISSION)
         leaf.facts = node.facts
         return at(leaf, self.graph.input(groups.asked)) if groups and groups.asked else leaf
@@ -164,24 +168,28 @@ class Aggregates:
                     found.append((test, member, asking.args[0]))
         return found if all(test.op == Op.EQ or self._has_few_digits(*sides) for test, *sides in found) else []
 
+    def _counted(self, term: Node, neutral: float) -> Truth:
+        """Of several criteria, those that the inputs settle."""
+        tests = conjuncts(term.args[0]) if term.op == Op.SELECT and term.args[2] == neutral else []
+        return ops.all_of(test for test in tests if test in self.graph.fixed and len(tests) > 1)
+
     def _has_few_digits(self, *columns: Node) -> bool:
         """Then Excel's equality, to 15 digits, is the exact one."""
         numbers = {x for column in columns for x in self.values(column, self.graph.axes[column])}
         return all(float(f"{x:.15g}") == x for x in numbers)
 
-    def _grouped(self, keys: tuple[tuple[Node, Node], ...], rows: RowAxis) -> RowGroups:
-        if keys not in self._groups:
+    def _grouped(self, keys: tuple[tuple[Node, Node], ...], rows: RowAxis, counted: Truth) -> RowGroups:
+        if (keys, counted) not in self._groups:
             asking = self.graph.axes[keys[0][1]]
             codes: dict[tuple[Any, ...], int] = {}
             wanted = zip(*(self.values(column, asking) for _, column in keys), strict=True)
             asked = [float(codes.setdefault(key, len(codes))) for key in wanted]
             own = zip(*(self.values(column, rows) for column, _ in keys), strict=True)
-            of_row = np.array([codes.get(key, -1) for key in own], np.int64)
-            if len(codes) == asking.size:
-                self._groups[keys] = RowGroups(asking, of_row, None)
-            else:
-                self._groups[keys] = RowGroups(RowAxis(len(codes)), of_row, InputData(asking, asked, True))
-        return self._groups[keys]
+            of_row = np.where(self.graph.values(counted, rows.size), [codes.get(key, -1) for key in own], -1)
+            is_own = len(codes) == asking.size
+            axis, read = (asking, None) if is_own else (RowAxis(len(codes)), InputData(asking, asked, True))
+            self._groups[keys, counted] = RowGroups(axis, of_row.astype(np.int64), read, counted is not True)
+        return self._groups[keys, counted]
 
 
 def _method(op: str, term: Any) -> Method | None:

@@ -15,10 +15,10 @@ from typing import Any
 from recsim.compiler.missions.machine import Machine
 from recsim.compiler.rows.mission import is_fault
 from recsim.graph import ops
-from recsim.graph.facts import LARGEST
-from recsim.graph.node import Node, Stage, Truth, Type, cone, texts_of
+from recsim.graph.facts import LARGEST, RULES, Facts
+from recsim.graph.node import Node, Stage, Truth, Type, cone, facts_of, texts_of
 from recsim.graph.op import Op
-from recsim.graph.rows import ACROSS_ROWS, axis_of
+from recsim.graph.rows import ACROSS_ROWS, at, axis_of
 from recsim.graph.walk import conjuncts, disjuncts
 
 Tests = tuple[Node, ...]
@@ -29,6 +29,7 @@ _MOST_ALTERNATIVES = 64  # of a conjunction. One that has more stands as a singl
 def simplified(machine: Machine) -> Machine:
     """In a new graph."""
 
+    graph: Any = machine.graph
     implied = cache(lambda test: tuple(_implied(test)))
 
     def fewest(alternatives: list[Tests], without: Iterable[Tests] = ()) -> list[Tests]:
@@ -56,8 +57,11 @@ def simplified(machine: Machine) -> Machine:
             (a, rows), (b, others) = (arg.args for arg in args)  # one tree will do for two columns of dates
             is_plain = rows is others and not axis_of(args[0]) and not axis_of(args[1]) and _are_states(a, b)
             return a.graph.least(ops.minimum(a, b), rows) if is_plain else None
-        if node.op == Op.EQ and type(args[1]) is str and args[1] not in (texts_of(args[0]) or args[1:]):
-            return False
+        if node.type is Type.TRUTH and node in graph.fixed and node not in graph.outers:
+            values = graph.values(node, 1)
+            return bool(values[0]) if values.all() or not values.any() else None
+        if (found := folded(node.op, args)) is not None:
+            return found
         if node.op in (Op.EQ, Op.LT) and (first := _is_first(node.op, *args)) is not None:
             return first
         if node.op != Op.AND or bool in map(type, args):
@@ -99,6 +103,41 @@ def simplified(machine: Machine) -> Machine:
     left = {node: _joined(fewest([*single, *own], single)) for node, own in rows.items()}
     registers = [each._replace(next=left.get(each.node, each.next)) for each in machine.registers]
     return replace(machine, registers=registers, failed=_joined(single))
+
+
+def folded(op: str, args: list[Any]) -> Any:
+    """What an operation comes to by an identity, or None. The draws are counted by now, so a term may drop out."""
+    a, b, *_ = *args, None
+    if op == Op.EQ and type(b) is str and b not in (texts_of(a) or (b,)):
+        return False
+    if op == Op.FLOOR and _is(a, Op.ADD) and a.args[1] == 0.5 and facts_of(a.args[0]).whole and a.facts.size < 1e14:
+        return a.args[0]
+    if op == Op.LOOKUP and _is(a, Op.AT) and a.args[0].stage is Stage.PLAN:
+        return at(ops.BUILDERS[op](a.args[0], b), a.args[1])
+    if op in (Op.LT, Op.LESS) and _is(a, Op.INPUT) and _exactly(b).high <= _exactly(a).low:
+        return False  # as where INDEX checks a position that MATCH or an input gave
+    if op == Op.SUB and a is b and facts_of(a).finite:
+        return 0.0
+    if op == Op.SUB and _is(a, Op.ADD) and type(b) is float and a.args[1] == b and b % 1 == 0:
+        return a.args[0] if facts_of(a.args[0]).whole and a.facts.size + abs(b) < 2.0**53 else None
+    if op in (Op.MAX, Op.LT, Op.LESS) and _is(a, Op.MAX) and type(b) is Node and b in a.args and a.facts.finite:
+        return a if op == Op.MAX else False
+    return None
+
+
+def _exactly(term: Any, depth: int = 6) -> Facts:
+    """With the present inputs and sizes, where a node's own facts hold for any."""
+    if type(term) is not Node or not depth:
+        return facts_of(term)
+    if term.op in (Op.INPUT, Op.ROW_FIRST):
+        return term.args[0].exact if term.op == Op.INPUT else Facts(-1.0, term.args[-1].size - 1.0, True)
+    if term.op in (Op.AT, Op.ADD, Op.MAX, Op.FLOOR, Op.SELECT):
+        return RULES[term.op](*(_exactly(arg, depth - 1) for arg in term.args))
+    return term.facts
+
+
+def _is(term: Any, op: Op) -> bool:
+    return type(term) is Node and term.op == op
 
 
 def _is_first(op: str, a: Any, b: Any) -> Truth | None:

@@ -10,10 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from recsim.compiler.missions.machine import Machine
+from recsim.compiler.missions.periods import crossing
 from recsim.compiler.rows.mission import is_fault
 from recsim.compiler.rows.planning.buffering import drawing_ahead
 from recsim.compiler.rows.planning.kept import Aggregates, Integers, KeptReduction
 from recsim.compiler.rows.planning.logic import simplified
+from recsim.compiler.rows.planning.steps import Step, Write
 from recsim.compiler.rows.planning.waking import WakeCondition, wake
 from recsim.compiler.tracing.transition import Register
 from recsim.graph import ops
@@ -46,17 +48,6 @@ class Update:
     sources: dict[Hashable, Links | None] = field(default_factory=dict)  # None where a row reads only its own
 
 
-@dataclass(eq=False)
-class Write:
-    """The registers of one axis. If other rows read them in the same step, they are `deferred` until its end."""
-
-    axis: RowAxis
-    registers: list[Register]
-    wake: WakeCondition
-    deferred: bool
-    applied: Truth = True  # the rows are left alone unless this holds
-
-
 def source_of(kept: KeptReduction) -> Hashable:
     """The states of a table are known by its axis, and kept results by this."""
     return kept.groups, kept.level
@@ -83,6 +74,12 @@ class TablePlan:
         )
         self.singles = [register for register in self.machine.registers if register.node not in self.graph.axes]
         self.writes = list(self._writes())
+        nexts = {register.node: register.next for register in self.singles}
+        self.step = Step(nexts, self.writes, self.machine.done, self.machine.failed)
+        # What turns the totals to a new period is done before the step, where that is possible.
+        self.turning: tuple[Node, Step] | None = None
+        if type(crosses := crossing(self.machine.registers)) is Node and (steps := self.step.apart(crosses)):
+            self.turning, self.step = (crosses, steps[0]), steps[1]
         updates: dict[tuple[int, RowAxis], Update] = {}
         for kept in sorted(aggregates.all.values(), key=lambda kept: kept.level):
             updates.setdefault((kept.level, kept.rows), Update(kept.rows)).kept.append(kept)
@@ -119,7 +116,7 @@ class TablePlan:
             pairs = [(each.next, False if is_fault(each) else each.node) for each in registers]
             woken, applied = wake(self.aggregates, axis, pairs), self._applied(registers)
             # The formulas are shorter for what has been tested before them.
-            given = {} if woken.test is None else {woken.test: True}
+            given: dict[Any, bool] = {} if woken.test is None else {woken.test: True}
             given |= _either_way(applied, True)
             nexts = self.aggregates.assuming([each.next for each in registers], given)
             registers = [each._replace(next=then) for each, then in zip(registers, nexts, strict=True)]

@@ -8,7 +8,7 @@ full from their formulas, so waking too many is slow but never wrong.
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from recsim.compiler.rows.planning.kept import Aggregates, KeptReduction, Method
@@ -22,10 +22,10 @@ from recsim.graph.walk import conjuncts, disjuncts
 
 
 class PositionIndex(NamedTuple):
-    """The row whose number is `value`, in a column that counts the rows from `first`."""
+    """The row at the position `value`, a whole number from 0, provided that a single condition holds."""
 
     value: Any
-    first: float
+    when: Truth = True
 
 
 class SortedIndex(NamedTuple):
@@ -58,11 +58,18 @@ Index = PositionIndex | SortedIndex | TreeIndex | ListIndex
 class WakeCondition:
     indexes: list[Index]
     everyone: Truth  # a single condition, under which all rows are woken
-    test: Node | None = None  # if there is one test without which a row rests
+    test: Truth | None = None  # if there is one test without which a row rests
+    key: object = field(default_factory=object)  # of its memory, which the cases of a step share
 
     @property
     def terms(self) -> list[Any]:
-        return [*(index.value for index in self.indexes), self.everyone]
+        return [*(term for index in self.indexes for term in index if type(term) is Node), self.everyone]
+
+    @property
+    def position(self) -> PositionIndex | None:
+        """If no other row wakes."""
+        index = self.indexes[0] if len(self.indexes) == 1 and self.everyone is False else None
+        return index if type(index) is PositionIndex else None
 
 
 class _When(NamedTuple):
@@ -141,7 +148,7 @@ def _only_if_changed(
     changes, when = _Changes(aggregates, by_value=True), _NEVER
     for term, base in zip(aggregates.assuming(terms, {test: True}), bases, strict=True):
         when = when.either(changes.differs(term, base))
-    return index if when.rests is not False else index._replace(value=ops.where(when.single, index.value, -LARGEST))
+    return index if when.rests is not False else index._replace(when=when.single)
 
 
 def _needs(aggregates: Aggregates, terms: list[Any], wanted: set[Node]) -> dict[Node, Truth]:
@@ -180,7 +187,7 @@ def _index(aggregates: Aggregates, axis: RowAxis, test: Node, column: Node, valu
         first, *others = aggregates.values(column, axis)
         counts = type(first) is float and first % 1 == 0 and abs(first) < 1e9
         if counts and all(number == first + i for i, number in enumerate(others, 1)):
-            return PositionIndex(value, first)
+            return PositionIndex(value - first if value.facts.whole else ops.floor(value - first + 0.5))
         return SortedIndex(value, column, near)
     # The tree of the minimum that the value comes from will do, as where dates are compared with the next of them.
     trees, given = (node.args[0] for node in cone([value]) if node.op == Op.KEPT), conjuncts(needed)
