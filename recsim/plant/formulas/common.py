@@ -54,6 +54,11 @@ def decided(cell: str, empty: object) -> str:
     return f"IF(ISNUMBER({cell}),{cell},IF({is_typed(cell)},{decision},{empty}))"
 
 
+def exceeds(a: str, b: str) -> str:
+    """By more than rounding. This is quicker than Excel's own comparison, which goes by 15 digits."""
+    return f"{a}-{b}>{TINY}"
+
+
 def or_full(cell: str) -> str:
     return f"IF(ISNUMBER({cell}),{cell},1)"
 
@@ -95,14 +100,10 @@ def blame(loss: str, ticket: str) -> str:
     return f"INT(999*({loss}))*{TICKETS}+{ticket}"
 
 
-def must_switch(is_on: str, key: str) -> str:
-    """Whether a standby is wanted, or can stand down. Its row has the columns Running and Running flow."""
-
-    def of_group(heading: str) -> str:
-        return f"INDEX(Groups[{heading}],{own(key)})"
-
-    others = f"{of_group('Runners over')}>=[@Running],{of_group('Flow over')}>=[@[Running flow]]"
-    return f"IF({is_on}=1,AND({others}),OR({of_group('Runners over')}<0,{of_group('Flow over')}<0))"
+def must_switch(is_on: str, key: str, works: str, gives: str) -> str:
+    """Whether a standby is wanted, or can stand down."""
+    runners, flow = (f"INDEX(Groups[{heading}],{own(key)})" for heading in ("Runners over", "Flow over"))
+    return f"IF({is_on}=1,AND({runners}>={works},{flow}-{gives}>=0),OR({runners}<0,{flow}<0))"
 
 
 def planned_loss(key: str, full: str) -> str:

@@ -66,7 +66,8 @@ def _states() -> list[Column]:
     stop = first_of(
         ("New_life", f"Next_clock+{to_run}"),
         ('IF(Can_wait,Event="put off",FALSE)', "Never"),
-        otherwise="[@[Stop at]]+Shift",
+        ("Same_due", "[@[Stop at]]+Shift"),
+        otherwise="[@[Stop at]]",
     )
     shock = "L_Exp([@Beta]/[@[Life size]])/[@Value]"
     return [
@@ -315,17 +316,15 @@ def _calls() -> list[Column]:
         Column(
             "Rank",
             "the lowest is served first",
-            f"=IF(ISNUMBER([@Priority]),[@Priority],100)*{TICKETS}+[@Ticket]",
+            f"=IF(ISNUMBER([@Priority]),INT([@Priority]),100)*{TICKETS}+[@Ticket]",
             18,
             "0",
         ),
-        Column("Running", "", "=IF([@Standby],IF([@On]=1,[@Works],0),[@Works])"),
-        Column("Running flow", "", "=IF([@Standby],IF([@On]=1,[@Gives],0),[@Gives])", format="0%"),
         Column("Stale", "its Level must change", f"=IF([@Follows],{is_stale},FALSE)"),
         Column(
             "Switch",
             "it must start, or can stand down",
-            f"=IF(AND([@Standby],[@Leads]),{must_switch('[@On]', key)},FALSE)",
+            f"=IF(AND([@Standby],[@Leads]),{must_switch('[@On]', key, '[@Works]', '[@Gives]')},FALSE)",
         ),
         Column(
             "Waits",

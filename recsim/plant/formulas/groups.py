@@ -21,6 +21,7 @@ from recsim.plant.formulas.common import (
     Room,
     blame,
     decided,
+    exceeds,
     first_of,
     from_parents,
     group_row,
@@ -105,7 +106,7 @@ def _constants(units: _Members, groups: _Members) -> list[Column]:
         Column("Units", "components in it", "=" + units.sum(None, ",Equipment[Leads],TRUE")),
         Column("Members", "n", f"=[@Units]+IF(Has_nesting,{groups.sum(None)},0)"),
         Column("Needs all", "", f"=NOT({is_typed('[@Needed]')})"),
-        Column("Least", "k", "=" + decided("[@Needed]", "[@Members]")),
+        Column("Least", "k", f"=INT({decided('[@Needed]', '[@Members]')})"),
         Column("Share", "", "=" + or_full("[@Capacity]"), format="0%"),
         Column("Unit shares", "", f"={shares}", format="0%"),
         Column(
@@ -175,7 +176,7 @@ def _level(level: int, levels: int, groups: _Members) -> list[Column]:
         column("Up", f"IF([@Shut],0,IF({plus('Units up', 'Up')}>=[@Least],1,0))"),
         column("Flow", f"IF({up}=1,{gives},0)", "0%"),
         column("Loss", f"MAX(0,1-{flow}/[@Share])", "0%"),
-        column("Blame", f"IF({flow}<{full}-{TINY},{blame(lost, f'IF([@Shut],{shutdown},{member})')},0)", "0", 18),
+        column("Blame", f"IF({exceeds(full, flow)},{blame(lost, f'IF([@Shut],{shutdown},{member})')},0)", "0", 18),
     ]
 
 
@@ -186,6 +187,11 @@ def _as_a_whole(units: _Members, groups: _Members) -> list[Column]:
     def nested(heading: str) -> str:
         return f"IF([@Levels]>1,{groups.sum(heading)},0)"
 
+    def idle(of_units: str, of_groups: str) -> str:
+        """Of the standbys that are not called."""
+        own = units.sum(of_units, ",Equipment[Standby],TRUE,Equipment[On],0")
+        return f"({own}+IF(Has_standby_groups,{groups.sum(of_groups, ',Groups[Standby],TRUE,Groups[Group on],0')},0))"
+
     changes = ",".join(f"[@[Group {state} next]]<>[@[Group {state}]]" for state in ("level", "renewals", "held"))
     # Two halves lose the same output whether they stop together or apart.
     has_spare = f"AND([@Members]>[@Needed],OR([@Needed]>1,[@[Unit shares]]>[@Share]+{TINY},[@Levels]>1))"
@@ -193,19 +199,14 @@ def _as_a_whole(units: _Members, groups: _Members) -> list[Column]:
         Column("Full supply", "", f"=[@[Unit shares]]+{nested('Full')}", format="0%"),
         Column("Margin", "how many more may stop", f"=[@[Units up]]+{nested('Up')}-[@Least]"),
         Column("Supply", "", f"=[@[Units give]]+{nested('Flow')}", format="0%"),
-        Column("Running", "", "=IF([@Standby],IF([@[Group on]]=1,[@Up],0),[@Up])"),
-        Column("Running flow", "", "=IF([@Standby],IF([@[Group on]]=1,[@Flow],0),[@Flow])", format="0%"),
-        Column("Runners over", "beyond those needed", f"={units.sum('Running')}+{nested('Running')}-[@Least]"),
+        Column("Runners over", "beyond those needed", f"=[@Margin]-{idle('Works', 'Up')}"),
         Column(
-            "Flow over",
-            "beyond its Capacity",
-            f"={units.sum('Running flow')}+{nested('Running flow')}-[@Share]+{TINY}",
-            format="0%",
+            "Flow over", "beyond its Capacity", f"=([@Supply]-{idle('Gives', 'Flow')}-[@Share]+{TINY})", format="0%"
         ),
         Column(
             "Switch",
             "1 if it must start, or can stand down",
-            f"=IF([@Standby],IF({must_switch('[@[Group on]]', key)},1,0),0)",
+            f"=IF([@Standby],IF({must_switch('[@[Group on]]', key, '[@Up]', '[@Flow]')},1,0),0)",
         ),
         Column("Planned loss", "what its stop takes while all others are up", "=" + planned_loss(key, "[@Full]")),
         Column(

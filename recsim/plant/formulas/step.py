@@ -10,12 +10,14 @@ from recsim.plant.formulas.common import (
     DATE,
     LAST_TICKET,
     MOST_ROWS,
+    MOST_STEPS,
     ROWS,
     RUNNING,
     SHUT,
     TINY,
     WAITING,
     decided,
+    exceeds,
     first_of,
     is_typed,
     of_shutdowns,
@@ -147,15 +149,15 @@ STATES = (
         "hours",
         "The hours without ageing.",
     ),
-    ("Stops", 0, "=Stops+Stopping", "", "Counts the stops, so that each gets a later ticket."),
+    ("Stops", 0, f"=MIN(Stops+Stopping,{MOST_STEPS})", "", "Counts the stops, so that each gets a later ticket."),
+    ("Down until", -1, "=IF(Works=1,Down_until,Next_time)", "hours", "When the plant was last down."),
     (
-        "Worked",
-        True,
-        "=AND(Works=1,OR(Worked,Next_time>Time))",
+        "Shaken",
+        False,
+        f'=AND(Event="failure",Works=1,{exceeds("Next_time", "Down_until")})',
         "",
-        "The plant has run for some time since it last stopped.",
+        "The last step was a failure in a plant that had run for some time since then.",
     ),
-    ("Shaken", False, '=AND(Next_worked,Event="failure")', "", "The last step was a failure in such a plant."),
     (
         "Striking",
         0,
@@ -224,7 +226,7 @@ THE_PLANT = (
     _line("Trips", "IF(AND(Shaken,Works=0),1,0)", "A failure has just stopped the plant."),
     _line(
         "Blamed",
-        f"MOD(IF({_IS_SHUT},{of_shutdowns('Blame', '0', 'MAXIFS')},IF(Flow<Full_flow-{TINY},"
+        f"MOD(IF({_IS_SHUT},{of_shutdowns('Blame', '0', 'MAXIFS')},IF({exceeds('Full_flow', 'Flow')},"
         f"MAX(MAXIFS(Groups[Blame],{_TOP}),IF(Has_ungrouped_components,MAXIFS(Equipment[Blame],{_SERIES}),0)),0)),{ROWS})",
         "The row that is charged with the loss.",
     ),
@@ -238,10 +240,14 @@ def _on_clock(date: str) -> str:
     return f"IF(Ageing_pauses,IF(Works=1,{date}+Paused,Never),{date})"
 
 
+def _is_due(date: str) -> str:
+    return f"{date}-Next_time<{TINY}"
+
+
 _AT_ONCE = (
     ("strike", "Struck>0"),
     ("groups", "Unsettled"),
-    ("call", _if_used("Has_calls", "Row_call<Never")),
+    ("call", _if_used("Has_calls", "Row_call<10^15")),
     ("group call", "Group_call>0"),
     ("trip", "Trips=1"),
 )
@@ -268,7 +274,7 @@ WHICH_EVENT = (
         first_of(
             *((test, f'"{word}"') for word, test in _AT_ONCE),
             *(
-                (f"{date}<=Next_time" if rule == "TRUE" else _if_used(rule, f"{date}<=Next_time"), f'"{word}"')
+                (_is_due(date) if rule == "TRUE" else _if_used(rule, _is_due(date)), f'"{word}"')
                 for word, rule, date in _DATED[:-1]
             ),
             otherwise='IF(Has_crews,"crew","trip")',
