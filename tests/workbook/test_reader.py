@@ -62,6 +62,12 @@ def test_cell(xml, expected):
     assert repr(cell) == repr(expected)
 
 
+def test_a_cell_is_where_it_says_whatever_its_row_says():
+    places = {"A1": (1, 1), "B1": (1, 2), "A11": (11, 1), "B11": (11, 2), "A111": (111, 1), "c1": (1, 3), "A01": (1, 1)}
+    cells = "".join(f'<c r="{place}"><v>{i}</v></c>' for i, place in enumerate(places))
+    assert values(read(f'<row r="1">{cells}</row>')) == {at: i for i, at in enumerate(places.values())}
+
+
 def test_1904_dates_and_iteration():
     rows = '<row><c t="d"><v>2008-01-01</v></c></row>'
     book = read(rows, settings='<workbookPr date1904="true"/>', names='<calcPr iterate="1" iterateCount="7"/>')

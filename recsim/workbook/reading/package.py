@@ -7,7 +7,7 @@ import posixpath
 import struct
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 from urllib.parse import unquote
 from xml.etree.ElementTree import Element, TreeBuilder
@@ -33,6 +33,44 @@ class _LocalNames(dict[str, str]):
     def __missing__(self, name: str) -> str:
         self[name] = name.rpartition(":")[2]
         return self[name]
+
+
+class Scanner:
+    """Receives a part's elements. Expat calls `opened` and `closed` directly, since a sheet has millions of them.
+
+    A subclass that overrides one must keep `depth` and `texts` as it does. `count` is of the elements that it holds.
+    """
+
+    def __init__(self) -> None:
+        self.local = _LocalNames()
+        self.texts: list[str] = []  # since the last tag
+        self.depth = self.count = 0
+
+    def opened(self, name: str, attributes: dict[str, str]) -> None:
+        self.depth += 1
+        self.texts.clear()
+
+    def closed(self, name: str) -> None:
+        self.depth -= 1
+        self.texts.clear()
+
+    def check(self) -> None:
+        """Runs after each chunk, before `count` is read."""
+
+
+class _Tree(Scanner):
+    def __init__(self) -> None:
+        super().__init__()
+        self.builder = TreeBuilder()
+
+    def opened(self, name: str, attributes: dict[str, str]) -> None:
+        self.count += 1
+        self.builder.start(self.local[name], {self.local[key]: value for key, value in attributes.items()})
+        super().opened(name, attributes)
+
+    def closed(self, name: str) -> None:
+        self.builder.end(self.local[name]).text = "".join(self.texts)
+        super().closed(name)
 
 
 def part_key(name: str) -> str:
@@ -105,42 +143,18 @@ class Package:
     def read(self, part: str) -> bytes:
         return b"".join(self.chunks(part))
 
-    def scan(
-        self,
-        part: str,
-        start: Callable[[str, dict[str, str]], object],
-        end: Callable[[str, str], object],
-        check: Callable[[], None],
-    ) -> None:
-        """Stream a part's elements by local name. `end` also gets the text since the last tag; `check` runs often."""
-        local = _LocalNames()
-        texts: list[str] = []
-        depth = 0
-
-        def opened(name: str, attributes: dict[str, str]) -> None:
-            nonlocal depth
-            depth += 1
-            texts.clear()
-            start(local[name], attributes)
-
-        def closed(name: str) -> None:
-            nonlocal depth
-            depth -= 1
-            end(local[name], "".join(texts))
-            texts.clear()
-
+    def scan(self, part: str, scanner: Scanner) -> None:
         parser = expat.ParserCreate()
         parser.buffer_text = True
-        parser.StartElementHandler, parser.EndElementHandler = opened, closed
-        parser.CharacterDataHandler = texts.append
+        parser.StartElementHandler, parser.EndElementHandler = scanner.opened, scanner.closed
+        parser.CharacterDataHandler = scanner.texts.append
         parser.StartDoctypeDeclHandler = self._refuse_doctype
         fed = 0
         try:
             for chunk in self.chunks(part):
                 parser.Parse(chunk, False)
                 fed += len(chunk)
-                self._check_xml(part, depth, fed - parser.CurrentByteIndex + sum(map(len, texts)), len(local))
-                check()
+                self._check_xml(part, scanner, fed - parser.CurrentByteIndex)
             parser.Parse(b"", True)
         except (expat.ExpatError, ValueError, LookupError, OverflowError) as error:
             raise damaged(self.file, f"its part {part} cannot be read ({error})") from None
@@ -148,32 +162,19 @@ class Package:
     def _refuse_doctype(self, *_: object) -> None:
         raise too_large(self.file, "it declares an XML document type or entities, which no spreadsheet program writes")
 
-    def _check_xml(self, part: str, depth: int, pending: int, kinds: int) -> None:
-        if depth > limits.MAX_XML_DEPTH:
+    def _check_xml(self, part: str, scanner: Scanner, unparsed: int) -> None:
+        if scanner.depth > limits.MAX_XML_DEPTH:
             raise too_large(self.file, f"{part} nests its XML over {limits.MAX_XML_DEPTH} deep")
-        if pending > limits.MAX_XML_TOKEN_BYTES:
+        if unparsed + sum(map(len, scanner.texts)) > limits.MAX_XML_TOKEN_BYTES:
             raise too_large(self.file, f"{part} has a text of over {limits.MAX_XML_TOKEN_BYTES // limits.MEGABYTE} MB")
-        self.check_count(part, kinds)
-
-    def check_count(self, part: str, elements: int) -> None:
-        if elements > limits.MAX_XML_ELEMENTS:
+        scanner.check()
+        if max(len(scanner.local), scanner.count) > limits.MAX_XML_ELEMENTS:
             raise too_large(self.file, f"{part} has over {limits.MAX_XML_ELEMENTS:,} XML elements")
 
     def tree(self, part: str) -> Element:
         """A small part, with elements and attributes under their local names."""
-        builder, local = TreeBuilder(), _LocalNames()
-        count = 0
-
-        def start(name: str, attributes: dict[str, str]) -> None:
-            nonlocal count
-            count += 1
-            builder.start(name, {local[key]: value for key, value in attributes.items()})
-
-        def end(name: str, text: str) -> None:
-            builder.end(name).text = text
-
-        self.scan(part, start, end, lambda: self.check_count(part, count))
-        return builder.close()
+        self.scan(part, tree := _Tree())
+        return tree.builder.close()
 
     def relationships(self, part: str) -> list[Relationship]:
         """What a part (or the package, for "") points to inside the file."""

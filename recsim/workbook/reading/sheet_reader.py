@@ -8,12 +8,21 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from recsim._errors import RecsimError
-from recsim.workbook.address import MAX_COLUMN, MAX_ROW, Address, Area, column_number, parse_area, parse_cell
+from recsim.workbook.address import (
+    MAX_COLUMN,
+    MAX_ROW,
+    Address,
+    Area,
+    column_letters,
+    column_number,
+    parse_area,
+    parse_cell,
+)
 from recsim.workbook.book import Cell, DataTable, Sheet
 from recsim.workbook.reading import limits
 from recsim.workbook.reading.kinds import damaged, too_large
 from recsim.workbook.reading.metadata import Metadata
-from recsim.workbook.reading.package import Package
+from recsim.workbook.reading.package import Package, Scanner
 from recsim.workbook.reading.text import decode_text
 from recsim.workbook.values import NUM, ErrorValue, Scalar
 
@@ -76,23 +85,27 @@ class _RichText:
         return text
 
 
-def read_shared_strings(package: Package, part: str) -> list[str]:
-    strings: list[str] = []
-    rich = _RichText()
+class _SharedStrings(Scanner):
+    def __init__(self, file: str) -> None:
+        super().__init__()
+        self.file, self.rich, self.strings = file, _RichText(), list[str]()
 
-    def end(tag: str, text: str) -> None:
-        if tag == "si":
-            strings.append(rich.take())
+    def closed(self, name: str) -> None:
+        if (tag := self.local[name]) == "si":
+            self.strings.append(self.rich.take())
         else:
-            rich.end(tag, text)
+            self.rich.end(tag, "".join(self.texts))
+        super().closed(name)
 
-    def check() -> None:
-        package.check_count(part, len(rich.runs))
-        if len(strings) > limits.MAX_CELLS:
-            raise too_many_cells(package.file)
+    def check(self) -> None:
+        self.count = len(self.rich.runs)
+        if len(self.strings) > limits.MAX_CELLS:
+            raise too_many_cells(self.file)
 
-    package.scan(part, lambda tag, attributes: None, end, check)
-    return strings
+
+def read_shared_strings(package: Package, part: str) -> list[str]:
+    package.scan(part, shared := _SharedStrings(package.file))
+    return shared.strings
 
 
 class Lookups(NamedTuple):
@@ -105,14 +118,17 @@ class Lookups(NamedTuple):
     date1904: bool
 
 
-class SheetReader:
+class SheetReader(Scanner):
     """Fills one sheet from its part. `room` is how many more cells the workbook may have."""
 
     def __init__(self, package: Package, sheet: Sheet, lookups: Lookups, room: int) -> None:
+        super().__init__()
         self.package, self.sheet, self.room = package, sheet, room
         self.spanned = 0  # by array formulas and data tables, whose cells need not be stored
         self.strings, self.metadata, self.percent_styles, self.date_styles, self.date1904 = lookups
         self.row = self.column = 0
+        self.digits = ""  # of `row`, once a cell has been found in it
+        self.columns: dict[str, int] = {}  # by the letters that have been met
         self.attributes: dict[str, str] | None = None  # of the open cell
         self.formula_attributes: dict[str, str] = {}
         self.formula: str | None = None
@@ -124,13 +140,7 @@ class SheetReader:
 
     def read(self, part: str) -> int:
         """Returns the room that is left."""
-
-        def check() -> None:
-            self.package.check_count(part, len(self.sheet.merged) + len(self.sheet.data_tables) + len(self.rich.runs))
-            if len(self.sheet.cells) > self.room:
-                raise too_many_cells(self.package.file)
-
-        self.package.scan(part, self._start, self._end, check)
+        self.package.scan(part, self)
         for position, group in self.orphans.items():
             if group not in self.masters:
                 raise damaged(self.package.file, f"the formula of {Address(self.sheet.name, *position)} is missing")
@@ -138,17 +148,29 @@ class SheetReader:
             cell.formula, cell.written_at = master.formula, master.written_at
         return self.room - max(len(self.sheet.cells), self.spanned)
 
-    def _start(self, tag: str, attributes: dict[str, str]) -> None:
-        if tag == "v":
+    def check(self) -> None:
+        self.count = len(self.sheet.merged) + len(self.sheet.data_tables) + len(self.rich.runs)
+        if len(self.sheet.cells) > self.room:
+            raise too_many_cells(self.package.file)
+
+    def opened(self, name: str, attributes: dict[str, str]) -> None:
+        self.depth += 1
+        self.texts.clear()
+        if (tag := self.local[name]) == "v":
             return
         if tag == "c":
-            self.row, self.column = cell_position(attributes.get("r"), self.row, self.column)
+            reference = attributes.get("r", "")
+            if (letters := reference.removesuffix(self.digits)) != reference and letters in self.columns:
+                self.column = self.columns[letters]
+            else:
+                self.row, self.column = cell_position(attributes.get("r"), self.row, self.column)
+                self.digits, self.columns[column_letters(self.column)] = str(self.row), self.column
             self.attributes = attributes
             self.formula = self.stored = None
         elif tag == "f":
             self.formula_attributes = attributes
         elif tag == "row":
-            self.row, self.column = int(attributes.get("r", self.row + 1)), 0
+            self.row, self.column, self.digits = int(attributes.get("r", self.row + 1)), 0, ""
             if is_true(attributes.get("hidden")) and self.row <= MAX_ROW:
                 self.sheet.hidden_rows.add(self.row)
         elif tag == "mergeCell" and (area := parse_area(self.sheet.name, attributes.get("ref", ""))):
@@ -156,39 +178,41 @@ class SheetReader:
         elif tag in FILTERS or (tag == "sheetPr" and is_true(attributes.get("filterMode"))):
             self.sheet.filtered = True
 
-    def _end(self, tag: str, text: str) -> None:
+    def closed(self, name: str) -> None:
+        self.depth -= 1
+        tag, texts = self.local[name], self.texts
         if self.attributes is None:
-            return
-        if tag == "v":
-            self.stored = text
+            pass
         elif tag == "c":
-            self._add_cell(self.attributes)
+            if self.stored is not None or self.formula is not None:
+                self._add_cell(self.attributes)
             self.attributes = None
+        elif tag == "v":
+            self.stored = "".join(texts)
         elif tag == "f":
-            self.formula = text
+            self.formula = "".join(texts)
         elif tag == "is":
             self.stored = self.rich.take()
             self.attributes["t"] = "is"
         else:
-            self.rich.end(tag, text)
+            self.rich.end(tag, "".join(texts))
+        texts.clear()
 
     def _add_cell(self, attributes: dict[str, str]) -> None:
-        if self.stored is None and self.formula is None:
-            return
+        text, formula, style = self.stored, self.formula, attributes.get("s", "0")
         try:
-            cell = Cell(None if self.stored is None else self._value(self.stored, attributes))
+            value = self._value(text, attributes) if text or (text is not None and "t" in attributes) else None
         except (ValueError, IndexError):
             where = Address(self.sheet.name, self.row, self.column)
             raise damaged(self.package.file, f"the value of {where} cannot be read") from None
-        style = attributes.get("s", "0")
-        cell.percent, cell.date = style in self.percent_styles, style in self.date_styles
-        if self.formula is not None:
-            if (formula := self.formulas.get(self.formula)) is None and self.formula.strip():
-                formula = self.formulas[self.formula] = decode_text(self.formula).removeprefix("=")
-            cell.formula = formula
+        cell = Cell(value, None, None, None, False, style in self.percent_styles, style in self.date_styles)
+        if formula is not None:
+            if (known := self.formulas.get(formula)) is None and formula.strip():
+                known = self.formulas[formula] = decode_text(formula).removeprefix("=")
+            cell.formula = known
             if "t" in self.formula_attributes:
                 self._add_group(cell, self.formula_attributes, attributes.get("cm"))
-        if cell.value is not None or cell.formula is not None:
+        if value is not None or cell.formula is not None:
             self.sheet.cells[self.row, self.column] = cell
 
     def _value(self, text: str, attributes: dict[str, str]) -> Scalar:

@@ -8,7 +8,7 @@ import posixpath
 import zipfile
 from collections.abc import Iterator
 
-from recsim.workbook.reading.package import Package, part_key, relationships_part
+from recsim.workbook.reading.package import Package, Scanner, part_key, relationships_part
 from recsim.workbook.saving.markup import XmlDocument, XmlElement
 
 CONTENT_TYPES = "[Content_Types].xml"
@@ -38,7 +38,7 @@ class Draft(Package):
 
     def open(self, part: str) -> XmlDocument:
         """A part to look at, or to `put` back."""
-        self.scan(part, lambda tag, attributes: None, lambda tag, text: None, lambda: None)
+        self.scan(part, Scanner())
         return XmlDocument(self.read(part))
 
     def edit(self, part: str) -> XmlElement:
