@@ -8,7 +8,7 @@ from functools import lru_cache, partial, reduce
 from typing import Any
 
 from recsim.formula.evaluation import calls
-from recsim.formula.evaluation.registry import all_functions
+from recsim.formula.evaluation.registry import Function, all_functions
 from recsim.formula.evaluation.site import Site, suggestion
 from recsim.formula.parsing import syntax
 from recsim.formula.values import references
@@ -64,6 +64,8 @@ class Context(Site):
 
     def _defined(self, name: DefinedName) -> Value:
         tree = self.evaluator.parse(name.formula, self.cell, f"the name {name.name}")
+        if type(tree) is syntax.Reference and not any(tree.relative):  # as most are; it is the same from anywhere
+            return self.evaluate(tree)
         shift = self.cell.row - 1, self.cell.column - 1
         return self._nested(type(self)(self.evaluator, self.cell, shift, True, {}, self.tally), tree, (name,))
 
@@ -100,9 +102,8 @@ class Context(Site):
 
     def _chain(self, expr: syntax.Chain) -> Value:
         value = self.loose(self.evaluate(expr.first))
-        last = len(expr.rest) if expr.last_operation else 0
-        for i, (operator, right) in enumerate(expr.rest, 1):
-            function = all_functions()[f"last{operator}".upper() if i == last and operator in "+-" else operator]
+        for i, (_, right) in enumerate(expr.rest):
+            function = operator_at(expr, i)
             args = [value, self.loose(self.evaluate(right))]
             value = self.loose(calls.apply(self, function, function.fixed, args))
         return value
@@ -120,6 +121,13 @@ class _Forward(syntax.Expr):
     """The body of a function that is passed by its name."""
 
     name: str
+
+
+def operator_at(chain: syntax.Chain, i: int) -> Function:
+    sign = chain.rest[i][0]
+    return all_functions()[
+        f"LAST{sign}" if chain.last_operation and i == len(chain.rest) - 1 and sign in "+-" else sign
+    ]
 
 
 @lru_cache(maxsize=256)

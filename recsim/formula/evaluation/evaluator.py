@@ -13,6 +13,7 @@ from recsim.formula.parsing import syntax
 from recsim.formula.parsing.tokens import FormulaSyntaxError
 from recsim.formula.values.arrays import Array, Ref, Value, is_uneven, without_lines
 from recsim.formula.values.items import Failure, Item, PossibleCycle, Untraceable
+from recsim.formula.values.references import locate, locate_in_table
 from recsim.graph.node import TooManyNodes
 from recsim.workbook.address import Address, Area
 from recsim.workbook.book import Cell
@@ -52,7 +53,15 @@ class Evaluator(Reader):
 
     def areas(self, expr: syntax.Expr, at: Address, written_at: tuple[int, int]) -> tuple[Area, ...]:
         """What a part of a formula refers to, once it is copied to a cell. Nothing if it gives a value."""
-        context = Context(self, at, (at.row - written_at[0], at.column - written_at[1]))
+        shift = at.row - written_at[0], at.column - written_at[1]
+        try:  # these read no cell
+            if type(expr) is syntax.TableReference:
+                return locate_in_table(self.book, expr, at).areas
+            if type(expr) is syntax.Reference:
+                return locate(self.book, expr, at.sheet, shift).areas
+        except Failure:
+            return ()
+        context = Context(self, at, shift)
         return value.areas if isinstance(value := self._run(lambda: context.evaluate(expr)), Ref) else ()
 
     def _bare_reference(self, context: Context, formula: str) -> Area | None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from operator import itemgetter
 
 from recsim.workbook.values import Scalar
 
@@ -100,7 +101,7 @@ def children(node: Expr) -> Sequence[Expr]:
     if isinstance(node, Call):
         return node.args
     if isinstance(node, Chain):
-        return [node.first, *(operand for _, operand in node.rest)]
+        return [node.first, *map(itemgetter(1), node.rest)]
     if isinstance(node, Unary):
         return [node.operand]
     if isinstance(node, Apply):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from functools import lru_cache
 from typing import NamedTuple
 
 from recsim.formula.parsing.syntax import Constant, Expr, External, Name, Reference, TableReference
@@ -65,6 +66,11 @@ def tokenize(formula: str) -> list[Token]:
 
 
 def _word(formula: str, start: int, spaced: bool) -> tuple[Token, int]:
+    match = _OTHER.match(formula, start)
+    if match and match["name"] and match["call"]:  # the commonest words, and no reference starts so
+        return Token("function", _FILE_PREFIXES.sub("", match["name"]), spaced), match.end()
+    if match and match["name"] and match["brackets"]:
+        return Token("operand", match[0], spaced, _operand(match, None)), match.end()
     # In `A1:Data!B2` the first cell only looks like the first sheet of a 3-D reference.
     prefix = None if _CELLS.match(formula, start) else _PREFIX.match(formula, start)
     sheet = (prefix[2] or prefix[1].replace("''", "'")) if prefix else None
@@ -121,20 +127,21 @@ def _operand(match: re.Match[str], sheet: str | None) -> Expr:
     if match["error"]:
         return Constant(ErrorValue(match["error"].upper(), "the formula holds this error"))
     if match["brackets"]:
-        return _table(match["name"], match["brackets"][1:-1])
+        return TableReference(match["name"], *_parts_and_columns(match["brackets"][1:-1]))
     name = match["name"]
     if name.upper() in ("TRUE", "FALSE") and not sheet:
         return Constant(name.upper() == "TRUE")
     return Name(_FILE_PREFIXES.sub("", name), sheet, optional=name.lower().startswith("_xlop."))
 
 
-def _table(name: str | None, inside: str) -> TableReference:
+@lru_cache(maxsize=1024)
+def _parts_and_columns(inside: str) -> tuple[tuple[str, ...], tuple[str, ...]]:
     this_row = inside.startswith("@")
     inside = inside.removeprefix("@")
     items = _TABLE_ITEM.findall(inside) if inside.lstrip().startswith("[") else [inside] if inside else []
     parts = [item.strip().lower() for item in items if item.lstrip().startswith("#")]
     columns = [re.sub(r"'(.)", r"\1", item) for item in items if not item.lstrip().startswith("#")]
-    return TableReference(name, ("#this row",) if this_row else tuple(parts), tuple(columns))
+    return ("#this row",) if this_row else tuple(parts), tuple(columns)
 
 
 def pieces_of(formula: str) -> list[str]:

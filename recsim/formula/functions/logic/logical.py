@@ -60,7 +60,10 @@ def _operand(context: Context, expr: Expr) -> Item | Array:
 def if_(context: Context, test: Expr, then: Expr, *otherwise: Expr) -> Value:
     if len(otherwise) > 1:
         context.unsupported("IF takes at most 3 arguments")
-    branch = partial(_operand, context, test), then
+    value = _operand(context, test)
+    if type(value) is bool:
+        return context.evaluate(then) if value else context.evaluate(otherwise[0]) if otherwise else False
+    branch = (lambda: value), then
     return _first_true(context, [branch], lambda inner: inner.evaluate(otherwise[0]) if otherwise else False)
 
 
