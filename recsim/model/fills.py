@@ -6,8 +6,9 @@ from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import lru_cache
+from itertools import repeat
 from typing import Any, NamedTuple
 
 from recsim._errors import RecsimError
@@ -83,8 +84,8 @@ class Fills:
                     for area in fill.table.edges
                 ]
             self._read(fill)
-            for read in fill.reads:
-                for source in self.within(read.area):
+            for area in dict.fromkeys(read.area for read in fill.reads):
+                for source in self.within(area):
                     fill.sources[source] = source.readers[fill] = None
 
     def within(self, area: Area) -> list[Fill]:
@@ -111,30 +112,34 @@ class Fills:
             fill.complete &= len(within) < _DEEPEST_NAME
             return name.name not in within and len(within) < _DEEPEST_NAME
 
-        for term in terms(self._evaluator, fill.tree, fill.area.first, fill.written_at, follows):
+        first, (sheet, _, _, bottom, right) = fill.area.first, fill.area
+        few = fill.copied and fill.size <= FEW
+        copies = list(fill.area.cells()) if few else [first, Address(sheet, bottom, right)][: 1 + fill.copied]
+        for term in terms(self._evaluator, fill.tree, first, fill.written_at, follows):
             if not term.function or term.function in _COMPUTED_RANGES:
-                fill.reads += self._reads(fill, term)
+                fill.reads += self._reads(fill, term, copies, few)
                 fill.complete &= not term.function
             if term.function:
                 fill.functions.add(term.function)
 
-    def _reads(self, fill: Fill, term: Term) -> list[Read]:
+    def _reads(self, fill: Fill, term: Term, copies: list[Address], few: bool) -> list[Read]:
         """From the first copy's reference to the last one's; or each copy's range, if they are few."""
-        sheet, top, left, bottom, right = fill.area
         ends, inside = [], term.inside
-        few = fill.copied and fill.size <= FEW
-        copies = [at[1:] for at in fill.area.cells()] if few else [(top, left), (bottom, right)][: 1 + fill.copied]
-        for row, column in copies:
-            with suppress(RecsimError):
-                if areas := self._evaluator.areas(term.node, Address(sheet, row, column), term.written_at):
+        for at in copies:
+            try:
+                if areas := self._evaluator.areas(term.node, at, term.written_at):
                     ends.append(areas)
+            except RecsimError:
+                continue
         fill.complete &= len(ends) in (0, len(copies))
         if not ends:
             return []
         if few and not all(area.is_cell for area in ends[0]):
             return [Read(area, inside, area) for areas in dict.fromkeys(ends) for area in areas]
         return [
-            Read(_around(a, b), inside, max(b, a, key=lambda area: area.size), a != b and a.size == b.size)
+            Read(a, inside, a)
+            if a == b
+            else Read(_around(a, b), inside, b if b.size >= a.size else a, a.size == b.size)
             for a, b in zip(ends[0], ends[-1], strict=False)
         ]
 
@@ -150,11 +155,14 @@ def terms(
     waiting = [(tree, frozenset[str](), tuple[str, ...]())]
     while waiting:
         node, inside, names = waiting.pop()
-        function = node.name.upper() if isinstance(node, syntax.Call) else ""
-        if function or isinstance(node, syntax.Reference | syntax.TableReference):
+        if isinstance(node, (syntax.Reference, syntax.TableReference)):
+            yield Term(node, (1, 1) if names else written_at, "", inside)
+            continue
+        if function := node.name.upper() if isinstance(node, syntax.Call) else "":
             yield Term(node, (1, 1) if names else written_at, function, inside)
-        waiting += [(child, inside | {function} if function else inside, names) for child in children(node)[::-1]]
-        if isinstance(node, syntax.Name | syntax.Call) and function not in all_functions():
+        if parts := children(node):
+            waiting += zip(reversed(parts), repeat(inside | {function} if function else inside), repeat(names))
+        if isinstance(node, (syntax.Name, syntax.Call)) and function not in all_functions():
             name = evaluator.book.find_name(node.name, getattr(node, "sheet", None) or at.sheet)
             if name and follows(name, names):
                 with suppress(RecsimError):
@@ -196,41 +204,45 @@ def runs(sheet: Sheet, evaluator: Evaluator) -> Iterator[tuple[str | None, Fill]
     skipped = {at[1:] for at in evaluator.overrides if at.sheet == sheet.name}
     arrays = {at[1:]: area for at, area in evaluator.settle().areas.items() if at.sheet == sheet.name}
     by_column: dict[int, dict[int, Cell]] = defaultdict(dict)
-    for at, cell in sheet.cells.items():
-        if cell.formula and at not in skipped:
-            by_column[at[1]][at[0]] = cell
+    for (row, column), cell in sheet.cells.items():
+        if cell.formula:
+            by_column[column][row] = cell
+    for row, column in skipped:
+        by_column[column].pop(row, None)
     trees, seen = Trees(), {}
     # The tree is kept so that its id stays its own.
     keys: dict[tuple[int, int, int], tuple[str, bool, syntax.Expr]] = {}
-    run, run_key, end = None, None, (0, 0)
-    same = None  # a text that means the same formula in the next row, as those of an Excel table do
-    for column, row, cell in ((j, i, own[i]) for j, own in sorted(by_column.items()) for i in sorted(own)):
-        if cell.formula == same and end == (column, row - 1) and (not arrays or (row, column) not in arrays):
-            end = column, row
-            continue
-        text = cell.formula or "", cell.written_at or (row, column)
-        if text not in seen:
-            try:
-                tree, (down, across) = trees.of(text[0], Address(sheet.name, *text[1]))
-            except FormulaSyntaxError:
+    for column, cells in sorted(by_column.items()):
+        run, run_key, end = None, None, -1
+        same = None  # a text that means the same formula in the next row, as those of an Excel table do
+        for row in sorted(cells):
+            cell = cells[row]
+            if cell.formula == same and end == row - 1 and (not arrays or (row, column) not in arrays):
+                end = row
                 continue
-            origin = text[1][0] - down, text[1][1] - across
-            if (id(tree), *origin) not in keys:
-                keys[id(tree), *origin] = *_described(text[0], text[1]), tree
-            seen[text] = *keys[id(tree), *origin], origin
-        key, moving, tree, origin = seen[text] if cell.written_at else seen.pop(text)
-        array = arrays.get((row, column))
-        filling = array is not None and not array.is_cell
-        same = None if filling or moving else cell.formula
-        if run and key == run_key and end == (column, row - 1) and not filling:
-            end = column, row
-            continue
+            text = cell.formula or "", cell.written_at or (row, column)
+            if text not in seen:
+                try:
+                    tree, (down, across) = trees.of(text[0], Address(sheet.name, *text[1]))
+                except FormulaSyntaxError:
+                    continue
+                origin = text[1][0] - down, text[1][1] - across
+                if (id(tree), *origin) not in keys:
+                    keys[id(tree), *origin] = *_described(text[0], text[1]), tree
+                seen[text] = *keys[id(tree), *origin], origin
+            key, moving, tree, origin = seen[text] if cell.written_at else seen.pop(text)
+            array = arrays.get((row, column))
+            filling = array is not None and not array.is_cell
+            same = None if filling or moving else cell.formula
+            if run and key == run_key and end == row - 1 and not filling:
+                end = row
+                continue
+            if run:
+                yield run_key, _ended(run, end)
+            run = Fill(array or Area(sheet.name, row, column, row, column), tree, origin, not filling)
+            run_key, end = None if filling else key, row
         if run:
-            yield run_key, _ended(run, end[1])
-        run = Fill(array or Area(sheet.name, row, column, row, column), tree, origin, not filling)
-        run_key, end = None if filling else key, (column, row)
-    if run:
-        yield run_key, _ended(run, end[1])
+            yield run_key, _ended(run, end)
 
 
 @lru_cache(maxsize=16_384)
@@ -240,13 +252,16 @@ def _described(formula: str, at: tuple[int, int]) -> tuple[str, bool]:
 
 
 def _ended(run: Fill, bottom: int) -> Fill:
-    return replace(run, area=run.area._replace(bottom=bottom)) if run.copied else run
+    run.area = run.area._replace(bottom=bottom) if run.copied else run.area
+    return run
 
 
 def _relative(node: syntax.Expr, origin: tuple[int, int]) -> Any:
     if isinstance(node, syntax.Reference):
         edges = (edge - origin[i % 2] * node.relative[i] for i, edge in enumerate(node.edges))
         return node.sheet, *edges, node.relative
+    if isinstance(node, syntax.TableReference):
+        return node.table, node.parts, node.columns
     if isinstance(node, syntax.Chain):
         return [operator for operator, _ in node.rest], [_relative(child, origin) for child in children(node)]
     parts = [_relative(child, origin) for child in children(node)]

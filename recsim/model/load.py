@@ -125,15 +125,16 @@ def _require_outputs(blocks: Blocks) -> None:
 
 def _state(cells: Cells, row: Row) -> State:
     state = State(row.name, row["Initial"], row["Current"], row["Next"])
-    if not cells.filled(state.next):
+    formula = cells.formula(state.next)
+    if not formula and not cells.filled(state.next):
         raise RecsimError(
             f"The state {quote(row.name)} has no Next. Type its formula, or ={state.current.a1} to keep its value.",
             state.next,
         )
     if not cells.filled(state.initial):
         cells.warn(f"The state {quote(row.name)} has no Initial, so it starts blank, which counts as 0.", state.initial)
-    for at in (state.initial, state.next):
-        _mend_text(cells, at, cells.formula(state.next) or "")
+    for at in (state.initial,) if formula else (state.initial, state.next):
+        _mend_text(cells, at, formula or "")
     return state
 
 

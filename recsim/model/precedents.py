@@ -18,7 +18,7 @@ _COMPUTED_REFERENCES = ("OFFSET", "INDIRECT")
 
 
 def _may_read(fill: Fill, cells: Collection[Address], functions: Collection[str]) -> bool:
-    for area in (read.area for read in fill.reads):
+    for area in {read.area for read in fill.reads} if cells else ():
         if any(at in cells for at in area.cells()) if area.size < len(cells) else any(map(area.holds, cells)):
             return True
     return not fill.functions.isdisjoint(functions)

@@ -12,7 +12,7 @@ from recsim.model.finding.blocks import Blocks
 from recsim.model.finding.headers import Merges, find_headers
 from recsim.model.kinds import Row
 from recsim.model.spec import Block, Dynamics, Event, State
-from recsim.workbook.address import Address
+from recsim.workbook.address import Address, Area
 
 _HEADINGS = ("Rate", "Rate of change")
 _MISTAKEN = ("rates", "derivative", "d/dt", "dx/dt")
@@ -42,7 +42,8 @@ class _RateColumns:
     def __init__(self, cells: Cells, blocks: Sequence[Block]) -> None:
         self.cells, self.blocks = cells, blocks
         self._found: dict[Address, Address | None] = {}  # the rates' heading, by that of the Current cells
-        self._slips: list[tuple[Address, str, str]] = []
+        self._headings: dict[Area, dict[Address, str]] = {}  # by block
+        self._lacking: list[tuple[Block, str]] = []  # with how the heading of the rates would start
 
     def cell_of(self, state: State) -> Address | None:
         at = state.current
@@ -60,33 +61,36 @@ class _RateColumns:
 
     def _heading(self, block: Block, current: Address) -> Address | None:
         area = block.area
-        if is_across := isinstance(block, Across):
-            places = [current._replace(row=row) for row in range(area.top + 1, area.bottom + 3)]
-        else:
-            places = [current._replace(column=column) for column in range(area.left + 1, area.right + 3)]
-        headings = {at: text for at in places if isinstance(text := self.cells.constant(at), str)}
+        if area not in self._headings:
+            if isinstance(block, Across):
+                places = [current._replace(row=row) for row in range(area.top + 1, area.bottom + 3)]
+            else:
+                places = [current._replace(column=column) for column in range(area.left + 1, area.right + 3)]
+            self._headings[area] = {at: text for at in places if isinstance(text := self.cells.constant(at), str)}
+        headings = self._headings[area]
         own = headings.get(current, "")
         prefix = "" if squeeze(own) == "current" else f"{own} "
         wanted = [squeeze(prefix + heading) for heading in _HEADINGS]
         for at, text in headings.items():
             if squeeze(text) in wanted and area.holds(at):
                 return at
-        for at, text in headings.items():
-            bare = text.partition("(")[0]
-            is_mistaken = squeeze(bare) in (*wanted, *(squeeze(prefix + word) for word in _MISTAKEN))
-            if (is_mistaken or is_slip(bare, f"{prefix}Rate")) and not any(
-                other.area.holds(at) for other in self.blocks if other is not block
-            ):
-                self._slips.append((at, f"{prefix}rate".capitalize(), "row" if is_across else "column"))
+        self._lacking.append((block, prefix))
         return None
 
     def refuse_slips(self) -> None:
-        for at, meant, line in self._slips:
-            raise RecsimError(
-                f"If this {line} holds rates of change, head it {quote(meant)} and leave no empty {line} before it. "
-                "If not, give it a quite different heading.",
-                at,
-            )
+        for block, prefix in self._lacking:
+            mistaken = [squeeze(prefix + word) for word in (*_HEADINGS, *_MISTAKEN)]
+            meant, line = f"{prefix}rate".capitalize(), "row" if isinstance(block, Across) else "column"
+            for at, text in self._headings[block.area].items():
+                bare = text.partition("(")[0]
+                if (squeeze(bare) in mistaken or is_slip(bare, f"{prefix}Rate")) and not any(
+                    other.area.holds(at) for other in self.blocks if other is not block
+                ):
+                    raise RecsimError(
+                        f"If this {line} holds rates of change, head it {quote(meant)} and leave no empty {line} "
+                        "before it. If not, give it a quite different heading.",
+                        at,
+                    )
 
 
 def _warn_unused(cells: Cells, blocks: Blocks, rates: dict[State, Address], clock: State | None) -> None:

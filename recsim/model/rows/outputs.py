@@ -125,8 +125,9 @@ def _mentions_statistics(cells: Cells) -> bool:
 
 
 def _with_statistics(spec: ModelSpec, precedents: Precedents) -> ModelSpec:
-    for at, role in _during_the_mission(spec):
+    for at, role, name in _during_the_mission(spec):
         if found := precedents.find(at):
+            role += f" {quote(name)}" if name else ""
             raise RecsimError(
                 f"A statistic over the missions is known only after the run, but this one reaches {role} ({at}). "
                 "Use it only in an output with nothing under Over time.",
@@ -147,15 +148,15 @@ def _is_statistic(output: Output) -> bool:
     return output.over_time == "statistic"
 
 
-def _during_the_mission(spec: ModelSpec) -> Iterator[tuple[Address, str]]:
+def _during_the_mission(spec: ModelSpec) -> Iterator[tuple[Address, str, str]]:
     for state in spec.states:
-        yield state.initial, f"the Initial of {quote(state.name)}"
-        yield state.next, f"the Next of {quote(state.name)}"
+        yield state.initial, "the Initial of", state.name
+        yield state.next, "the Next of", state.name
     for output in spec.outputs:
         if output.gathered:
-            yield output.cell, f"the {output.over_time} {quote(output.name)}"
+            yield output.cell, f"the {output.over_time}", output.name
         if output.by:
-            yield output.by, f"the By of {quote(output.name)}"
+            yield output.by, "the By of", output.name
     for name, ending in (("Mission", spec.mission), ("Steps", spec.steps), ("Stop", spec.stop)):
         if isinstance(ending, Address):
-            yield ending, f"the setting {name}"
+            yield ending, f"the setting {name}", ""

@@ -22,10 +22,12 @@ from recsim.model.finding.blocks import Blocks
 from recsim.model.kinds import Row
 from recsim.model.precedents import Precedents
 from recsim.model.settings import NOMINAL
-from recsim.model.spec import ModelSpec, State, Uncertain
+from recsim.model.spec import Decision, ModelSpec, State, Uncertain
 from recsim.workbook.address import Address
 from recsim.workbook.book import Cell, Workbook, with_cells
 from recsim.workbook.values import NA, ErrorValue, Scalar
+
+Owner = State | Decision | Uncertain  # of a cell
 
 _TRIED = (0.25, 0.75)  # uniforms, so that both sides of most choices are read
 
@@ -70,8 +72,8 @@ def with_uncertain(cells: Cells, blocks: Blocks, spec: ModelSpec, given: Collect
     rows = blocks.named("Uncertain")
     if not rows:
         return spec
-    owners = {state.current: f"the state {quote(state.name)}" for state in spec.states}
-    owners |= {decision.cell: f"the decision {quote(decision.name)}" for decision in spec.decisions}
+    owners: dict[Address, Owner] = {state.current: state for state in spec.states}
+    owners |= {decision.cell: decision for decision in spec.decisions}
     inputs = list(_inputs(cells, rows, owners))
     typed = {each.cell: number for each in inputs if (number := _typed_number(cells, each.cell)) is not None}
     spec = replace(spec, overrides={**typed, **spec.overrides}, exact=tuple(inputs))
@@ -97,19 +99,27 @@ def linked(book: Workbook, inputs: Iterable[Uncertain]) -> Workbook:
     return with_cells(book, {each.cell: Cell(formula=str(each.law)) for each in inputs})
 
 
-def _inputs(cells: Cells, rows: Sequence[Row], owners: Mapping[Address, str]) -> Iterator[Uncertain]:
+def _called(owner: Owner) -> str:
+    kind = "state" if isinstance(owner, State) else "decision" if isinstance(owner, Decision) else "uncertain input"
+    return f"the {kind} {quote(owner.name)}"
+
+
+def _inputs(cells: Cells, rows: Sequence[Row], owners: Mapping[Address, Owner]) -> Iterator[Uncertain]:
     taken = dict(owners)
     for row in rows:
-        at, claim = cells.chain(row["Value"])[-1], f"the uncertain input {quote(row.name)}"
+        at = cells.chain(row["Value"])[-1]
+        own = Uncertain(row.name, at, row["Law"])
         if at == row["Law"]:
             raise RecsimError(f"The Value of {quote(row.name)} is its Law. Type the best single guess.", row["Value"])
-        if taken.setdefault(at, claim) != claim:
-            raise RecsimError(f"This cell is both {taken[at]} and {claim}. Give each a cell of its own.", at)
+        if taken.setdefault(at, own) is not own:
+            raise RecsimError(
+                f"This cell is both {_called(taken[at])} and {_called(own)}. Give each a cell of its own.", at
+            )
         if cells.formula(at) and (area := cells.evaluator.cell_reference(at)):
             raise RecsimError(f"An uncertain input is one cell, but this refers to {area}. Give each its own row.", at)
         if not cells.filled(at) and cells.value(at) is None:
             raise RecsimError(f"{quote(row.name)} has no Value. Type the best single guess.", at)
-        yield Uncertain(row.name, at, row["Law"])
+        yield own
 
 
 def _typed_number(cells: Cells, at: Address) -> float | None:
@@ -121,7 +131,7 @@ def _typed_number(cells: Cells, at: Address) -> float | None:
 
 
 def _drawing(
-    cells: Cells, spec: ModelSpec, inputs: list[Uncertain], owners: Mapping[Address, str]
+    cells: Cells, spec: ModelSpec, inputs: list[Uncertain], owners: Mapping[Address, Owner]
 ) -> Iterator[Uncertain]:
     """Checks each Law. One whose draws are switched off, and that gives the Value, leaves its input exact."""
     asked: list[float] = []
@@ -167,7 +177,7 @@ def _drawing(
         yield each
 
 
-def _check_law(evaluator: Evaluator, each: Uncertain, owners: Mapping[Address, str]) -> None:
+def _check_law(evaluator: Evaluator, each: Uncertain, owners: Mapping[Address, Owner]) -> None:
     try:
         value = evaluator.value(each.law)
     except Cycle as cycle:
@@ -182,8 +192,8 @@ def _check_law(evaluator: Evaluator, each: Uncertain, owners: Mapping[Address, s
         ) from None
     if isinstance(value, ErrorValue) and value.origin and value.origin in owners:
         raise RecsimError(
-            f"The Law of {quote(each.name)} reads {owners[value.origin]}, in {value.origin}. A Law says what is known "
-            "before any mission and under any plan, so it may read only inputs.",
+            f"The Law of {quote(each.name)} reads {_called(owners[value.origin])}, in {value.origin}. A Law says "
+            "what is known before any mission and under any plan, so it may read only inputs.",
             each.law,
         )
 
