@@ -29,25 +29,25 @@ _A_RATE = re.compile(r"\b(rate|lambda)\b|λ|\bper (hour|day|year)\b|1 ?/", re.I)
 def one_for_an_array(formulas: Formulas) -> Iterator[Notice]:
     """Excel calls a function whose arguments are single values once for the whole array."""
     arrays = [
-        (formula, copy, area)
+        (formula, at, area)
         for formula in formulas.all
         if formula.draws
-        for copy in formula.copies
-        if (cell := formulas.book.cell(copy.at)) and (cell.array or cell.dynamic)
-        if not (area := formulas.spills.areas[copy.at]).is_cell
+        for at in formula.shifts
+        if (cell := formulas.book.cell(at)) and (cell.array or cell.dynamic)
+        if not (area := formulas.spills.areas[at]).is_cell
     ]
     places = formulas.transition.places.by_stream.values() if arrays else ()
     repeated = {(place.cell, place.position) for place in places if place.repeat}
     single = {(place.cell, place.position) for place in places} - repeated
-    for formula, copy, area in arrays:
+    for formula, at, area in arrays:
         for part in formula.draws:
-            if (copy.at, part.expr.position) in single and _serves_every_item(part):
+            if (at, part.expr.position) in single and _serves_every_item(part):
                 count = area.height * area.width
                 yield Notice(
                     f"One draw of {part.expr.name} serves all {count:,} cells of the array {area.a1}, as in Excel. "
                     f"For {count:,} independent draws, write the formula for one cell and fill it down or across. If "
                     "one draw is meant, give it a cell of its own.",
-                    str(copy.at),
+                    str(at),
                 )
 
 
@@ -73,7 +73,7 @@ def one_for_many_dates(flow: Flow, formulas: Formulas) -> Iterator[Notice]:
             sharing[unchecked(register.initial)].append(state)
     for initial, states in sharing.items():
         written = formulas.by_cell.get(states[0].initial)
-        if len(states) < 2 or (written and written[0].draws and states[0].initial in formulas.spills.areas):
+        if len(states) < 2 or (written and written.draws and states[0].initial in formulas.spills.areas):
             continue  # an array that draws has had its warning
         if any(node.op == Op.UNIFORM for node in reached(initial, most=NEAR)):
             names = [quote(state.name) for state in states[:3]]
@@ -89,10 +89,12 @@ def written_twice(formulas: Formulas) -> Iterator[Notice]:
     """A law that is tested and then used, or that gives a step's length and is then written again for it."""
     clock = formulas.spec.clock
     timing = formulas.by_cell.get(clock.next) if clock else None
-    delays = {_meaning(formulas, part.expr, timing[1]) for part in timing[0].draws} if timing else set()
+    delays = (
+        {_meaning(formulas, part.expr, timing.copy(clock.next)) for part in timing.draws} if clock and timing else set()
+    )
     for formula in formulas.all:
         laws = [part for part in formula.draws if part.expr.args]
-        copy = formula.copies[0]
+        copy = formula.first
         meanings = [_meaning(formulas, part.expr, copy) for part in laws]
         tested = {meaning for part, meaning in zip(laws, meanings, strict=True) if _is_tested(part)}
         for part, meaning in zip(laws, meanings, strict=True):
@@ -134,7 +136,7 @@ def _meaning(formulas: Formulas, expr: syntax.Expr, copy: Copy) -> Any:
 def odd_parameters(formulas: Formulas) -> Iterator[Notice]:
     for formula in formulas.all:
         for part in formula.draws:
-            name, args, copy = called(part.expr), children(part.expr), formula.copies[0]
+            name, args, copy = called(part.expr), children(part.expr), formula.first
             if name == "L_EXP" and args:
                 yield from _odd_rate(formulas, args[0], copy)
             elif name in ("L_WEI", "L_WEIRES") and len(args) > 1:
@@ -212,9 +214,11 @@ def _is_open(flow: Flow, term: Any) -> bool:
 
 
 def _ageing_law(formulas: Formulas, at: Address, position: int) -> str | None:
-    formula, copy = formulas.by_cell.get(at, (None, None))
-    for expr, _ in formula.draws if formula else ():
-        if expr.position == position and called(expr) in _AGEING and copy:
+    if not (formula := formulas.by_cell.get(at)):
+        return None
+    copy = formula.copy(at)
+    for expr, _ in formula.draws:
+        if expr.position == position and called(expr) in _AGEING:
             is_exponential = (
                 called(expr) in ("L_WEI", "L_GAM", "L_ERL") and _constant(formulas, expr.args[0], copy) == 1
             )

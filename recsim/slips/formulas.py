@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cached_property
-from operator import itemgetter
+from itertools import repeat
 from typing import Any, NamedTuple
 
 from recsim.compiler.tracing.transition import Transition, inputs_for
@@ -40,9 +40,16 @@ class DrawCall(NamedTuple):
 
 class Formula(NamedTuple):
     tree: syntax.Expr
-    copies: list[Copy]
+    shifts: dict[Address, tuple[int, int]]  # of its copies, in reading order
     references: list[Subexpression]  # names included
     draws: list[DrawCall]
+
+    def copy(self, at: Address) -> Copy:
+        return Copy(at, self.shifts[at])
+
+    @property
+    def first(self) -> Copy:
+        return self.copy(next(iter(self.shifts)))
 
 
 def children(expr: syntax.Expr) -> list[syntax.Expr]:
@@ -50,10 +57,12 @@ def children(expr: syntax.Expr) -> list[syntax.Expr]:
     return expr.args if isinstance(expr, syntax.Apply) else list(syntax.children(expr))
 
 
-def parts(expr: syntax.Expr, around: tuple[syntax.Expr, ...] = ()) -> Iterator[Subexpression]:
-    yield Subexpression(expr, around)
-    for child in children(expr):
-        yield from parts(child, (*around, expr))
+def parts(expr: syntax.Expr) -> Iterator[Subexpression]:
+    waiting = [Subexpression(expr, ())]
+    while waiting:
+        yield (part := waiting.pop())
+        if inner := children(part.expr):
+            waiting += map(Subexpression, reversed(inner), repeat((*part.around, part.expr)))
 
 
 def called(expr: syntax.Expr) -> str:
@@ -82,16 +91,16 @@ class Formulas:
             *(o.cell for o in spec.outputs),
         ]
         self.declared = {*declared, *(at for at in (spec.mission, spec.steps, spec.stop) if isinstance(at, Address))}
-        self.all = self._read({*self.values, *self.declared} - self.replaced)
-        self.by_cell = {copy.at: (formula, copy) for formula in self.all for copy in formula.copies}
+        self.all = self._read({at: at for at in (*self.values, *self.declared) if at not in self.replaced})
+        self.by_cell = {at: formula for formula in self.all for at in formula.shifts}
 
-    def _read(self, wanted: set[Address]) -> list[Formula]:
+    def _read(self, wanted: dict[Any, Address]) -> list[Formula]:
         trees, found = Trees(), dict[int, Formula]()
         steady: dict[str, Formula] = {}  # texts with no reference to move, as in the rows of an Excel table
         for at, cell in self._in_order(wanted):
             assert cell.formula
             if cell.formula in steady:
-                steady[cell.formula].copies.append(Copy(at, (0, 0)))
+                steady[cell.formula].shifts[at] = 0, 0
                 continue
             with suppress(FormulaSyntaxError):
                 if cell.written_at:
@@ -102,18 +111,19 @@ class Formulas:
                     pieces = list(parts(tree))
                     references = [part for part in pieces if isinstance(part.expr, syntax.Reference | syntax.Name)]
                     draws = [DrawCall(e, around) for e, around in pieces if isinstance(e, syntax.Call) and is_draw(e)]
-                    found[id(tree)] = Formula(tree, [], references, draws)
-                found[id(tree)].copies.append(Copy(at, shift))
-                if len((formula := found[id(tree)]).copies) == 2 and formula.copies[0].at[::2] == at[::2]:
+                    found[id(tree)] = Formula(tree, {}, references, draws)
+                found[id(tree)].shifts[at] = shift
+                if len((formula := found[id(tree)]).shifts) == 2 and formula.first.at[::2] == at[::2]:
                     has_cells = any(isinstance(part.expr, syntax.Reference) for part in formula.references)
                     steady |= {} if has_cells else {cell.formula: formula}
         return list(found.values())
 
-    def _in_order(self, wanted: set[Address]) -> Iterator[tuple[Address, Cell]]:
+    def _in_order(self, wanted: dict[Any, Address]) -> Iterator[tuple[Address, Cell]]:
         """Those that have a formula. A sheet's cells are nearly sorted already, which a set's are not."""
         for name, sheet in sorted(self.book.sheets.items()):
-            own = [(at, cell) for at, cell in sheet.cells.items() if cell.formula and (name, *at) in wanted]
-            yield from ((Address(name, *at), cell) for at, cell in sorted(own, key=itemgetter(0)))
+            for row, column in sorted(sheet.cells):
+                if (at := wanted.get((name, row, column))) and (cell := sheet.cells[row, column]).formula:
+                    yield at, cell
 
     def area(self, expr: syntax.Expr, copy: Copy) -> Area | None:
         """What a reference, or a name for one, points at."""
@@ -137,9 +147,9 @@ class Formulas:
 
     def reads(self, at: Address) -> set[Address]:
         """The single cells that a cell's formula names."""
-        if at not in self.by_cell:
+        if not (formula := self.by_cell.get(at)):
             return set()
-        formula, copy = self.by_cell[at]
+        copy = formula.copy(at)
         return {cell for part in formula.references if (cell := self.cell(part.expr, copy))}
 
     def reads_in_turn(self, at: Address, stop: set[Address], most: int = 50) -> list[Address]:

@@ -36,14 +36,18 @@ def empty_cells(formulas: Formulas) -> Iterator[Notice]:
     """A blank may be meant as 0, or as no: so one that is tested, added, or a gap in a table is let go."""
     outputs = {output.cell: output.name for output in formulas.spec.outputs}
     for formula in formulas.all:
-        is_declared = any(copy.at in formulas.declared for copy in formula.copies)
+        is_declared = not formulas.declared.isdisjoint(formula.shifts)
         for part in formula.references:
             if not _needs_content(part, is_declared):
                 continue
-            ends = {formulas.area(part.expr, copy) for copy in formula.copies[:: max(len(formula.copies) - 1, 1)]}
+            ends = {
+                formulas.area(part.expr, copy) for copy in (formula.first, formula.copy(next(reversed(formula.shifts))))
+            }
             if len(ends) == 1 and not any(area and _is_empty(formulas, area) for area in ends) and _stays(part):
                 continue
-            read = [(copy, area) for copy in formula.copies if (area := formulas.area(part.expr, copy))]
+            read = [
+                (copy, area) for copy in map(formula.copy, formula.shifts) if (area := formulas.area(part.expr, copy))
+            ]
             areas = {area for _, area in read}
             blank = {area for area in areas if _is_empty(formulas, area)}
             if not blank or len(areas - blank) > 1:
@@ -86,7 +90,7 @@ def _is_empty(formulas: Formulas, area: Area) -> bool:
 def _is_exposed(formulas: Formulas, formula: Formula, part: Subexpression, copy: Copy) -> bool:
     """Whether the formula uses the empty cell, and does so unawares."""
     area = formulas.area(part.expr, copy)
-    if not part.around and copy.at not in formulas.declared and len(formula.copies) > 1:
+    if not part.around and copy.at not in formulas.declared and len(formula.shifts) > 1:
         return False  # a table that is copied from elsewhere
     if area and area.first in formulas.declared:
         return False  # it has had its warning
@@ -128,15 +132,15 @@ def ranges_as_values(formulas: Formulas) -> Iterator[Notice]:
     spec = formulas.spec
     rows = [(state.name, at) for state in spec.states for at in (state.initial, state.next)]
     bare = (formula for formula in formulas.all if isinstance(formula.tree, syntax.Reference | syntax.Name))
-    suspects = {*Spills(formulas.book).areas, *(copy.at for formula in bare for copy in formula.copies)}
+    suspects = {*Spills(formulas.book).areas, *(at for formula in bare for at in formula.shifts)}
     for name, at in (*rows, *((output.name, output.cell) for output in spec.outputs)):
         if at not in suspects or at not in formulas.by_cell:
             continue
-        formula, copy = formulas.by_cell[at]
-        area, cell = formulas.area(formula.tree, copy), formulas.book.cell(at)
+        formula = formulas.by_cell[at]
+        area, cell = formulas.area(formula.tree, formula.copy(at)), formulas.book.cell(at)
         is_tall = area and area.height > 1
         beside = [at._replace(row=at.row + i) if is_tall else at._replace(column=at.column + i) for i in (-1, 1)]
-        if any(formulas.by_cell.get(other, (None,))[0] is formula for other in beside):
+        if any(formulas.by_cell.get(other) is formula for other in beside):
             continue
         if cell and (cell.array or cell.dynamic):
             filled = formulas.spills.areas[at]
