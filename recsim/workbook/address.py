@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cache
+from itertools import repeat
 from typing import NamedTuple
 
 MAX_ROW = 1_048_576
@@ -59,6 +60,11 @@ class Address(NamedTuple):
 
     def __str__(self) -> str:
         return f"{quote_sheet(self.sheet)}!{self.a1}"
+
+
+def column_cells(sheet: str, column: int, rows: Iterable[int]) -> list[Address]:
+    """Twice as quick as calling `Address` for each."""
+    return list(map(tuple.__new__, repeat(Address), zip(repeat(sheet), rows, repeat(column))))
 
 
 class Area(NamedTuple):

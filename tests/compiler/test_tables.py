@@ -85,6 +85,15 @@ def test_overwritten_cells_agree():
     agree(plant(GROUPED, 20, 1500, {"D7": "=IF(C7=$D$2,$D$2+100,C7)", "I9": 1, "J11": "=J10*2", "B12": 55, "L5": 7}))
 
 
+@pytest.mark.parametrize("formula", ["=V#", "=V#=W#", '=V#<>"a"', "=V#+W#", "=2/V#", "=V#&W#", "=V#<W#"])
+def test_an_operator_on_inputs_of_every_kind_agrees(formula):
+    kinds = [1, 0, True, "a", "A", "2", None, "=1/0"]
+    cells = {f"{column}{3 + i}": kinds[i // step % 8] for column, step in (("V", 1), ("W", 3)) for i in range(24)}
+    cells = {at: value for at, value in cells.items() if value is not None}
+    way = {**PLAIN, "K": formula, "L": "=H#*IFERROR(TYPE(K#)+LEN(K#)+N(K#),9)*ROW()"}
+    agree(plant(way, 24, 1500, cells | {"S2": "=SUM(L3:L26)"}))
+
+
 def test_what_is_the_same_for_every_choice_is_data():
     way = {**PLAIN, "K": '=IF(TRIM(J#)="",1,2+(TRIM(SUM(J#:J#)*$J$5)=""))', "L": "=IF(J#>$J$5,2,1)"}
     decisions = [[f"Scale {row}", f"=J{row}", "choice", "500, 900"] for row in (4, 5)]

@@ -7,15 +7,15 @@ that has few values is tried at each, since a check of an input, say, gives the 
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import compress, repeat
-from operator import not_
+from operator import itemgetter, not_
 from typing import Any, NamedTuple, NoReturn, TypeVar
 
 from recsim.compiler.rows.tracing.columns import LONG, Columns, Copies
-from recsim.formula.evaluation.context import Context
+from recsim.formula.evaluation.context import Context, operator_at
 from recsim.formula.evaluation.reader import stored
 from recsim.formula.evaluation.registry import all_functions
 from recsim.formula.functions.chance.over_missions import Summarising
@@ -24,7 +24,7 @@ from recsim.formula.parsing.syntax import children
 from recsim.formula.values.arrays import Array, Ref, Value
 from recsim.formula.values.items import Failure, Item, Untraceable
 from recsim.model.spec import ModelSpec
-from recsim.workbook.address import Address
+from recsim.workbook.address import Address, column_cells
 from recsim.workbook.book import Cell
 from recsim.workbook.values import ErrorValue
 
@@ -172,11 +172,12 @@ class Binder(Summarising):
                 if cell is None or (cell.formula is None and type(cell.value) is not ErrorValue):
                     known[row] = cell and cell.value
             missing = [row for row in missing if row not in known]
-        known.update(zip(missing, self._resumed(missing, partial(self._at, sheet, column)), strict=True))
-        return list(map(known.__getitem__, rows))
 
-    def _at(self, sheet: str, column: int, row: int) -> Item:
-        return self.read(Address(sheet, row, column))
+        def read(row: int) -> Item:  # reading the first copy of a formula makes the others known
+            return known[row] if row in known else self.read(Address(sheet, row, column))
+
+        known.update(zip(missing, self._resumed(missing, read), strict=True))
+        return list(map(known.__getitem__, rows))
 
     def _resumed(self, items: Sequence[Any], compute: Callable[[Any], Any]) -> list[Any]:
         results: list[Any] = []
@@ -192,7 +193,7 @@ class Binder(Summarising):
         """If so, its cells are known from now on."""
         if copies not in self._fixed:
             self._fixed[copies] = None
-            cells = [Address(copies.sheet, row, copies.column) for row in copies.rows]
+            cells = column_cells(copies.sheet, copies.column, copies.rows)
             try:
                 if not self.varying.isdisjoint(cells):
                     raise Varies
@@ -240,6 +241,8 @@ class Binder(Summarising):
         read = [self.column(at.sheet, at.column, own) for at, own in zip(leaves, moved, strict=True)]
         keys = list(zip(*read, *(map(type, each) for each in read), strict=True)) or [()] * len(rows)  # TRUE equals 1
         distinct, intersected = dict(zip(keys, rows, strict=True)), []
+        values = dict(zip(distinct, self._at_sight(site, expr, leaves, distinct), strict=False))
+        others = {key: row for key, row in distinct.items() if values.get(key) is None}
 
         def computed(row: int) -> Any:
             self.intersected = False
@@ -247,10 +250,26 @@ class Binder(Summarising):
             intersected.append(self.intersected)
             return value
 
-        values = dict(zip(distinct, self._resumed(list(distinct.values()), computed), strict=True))
+        values.update(zip(others, self._resumed(list(others.values()), computed), strict=True))
         if any(intersected):  # it has taken its own row of a range
             return self._resumed(rows, partial(self._in_row, site, expr))
         return list(map(values.__getitem__, keys))
+
+    def _at_sight(
+        self, site: FormulaSite, expr: syntax.Expr, leaves: list[Address], cases: Iterable[tuple[Any, ...]]
+    ) -> Iterable[Any]:
+        """A cell, or an operator on cells and constants, for these values of the leaves. None where it is not plain."""
+
+        def held(part: syntax.Expr) -> Iterable[Any]:
+            if type(part) is syntax.Constant:
+                return repeat(part.value)
+            own = isinstance(part, syntax.Reference | syntax.TableReference) and self._leaves(site, part)
+            return map(itemgetter(leaves.index(own[0])), cases) if own else ()
+
+        if type(expr) is not syntax.Chain:
+            return (x if type(x) is float else Referred(x) if type(x) in _AS_THEY_ARE else None for x in held(expr))
+        quick = len(expr.rest) == 1 and operator_at(expr, 0).quick
+        return map(quick, *map(held, children(expr))) if quick else ()
 
     def _by_side(self, site: FormulaSite, call: syntax.Call, rows: Sequence[int]) -> list[Any]:
         """Each side of an IF is computed only where it is taken, and reads fewer cells than the whole."""
@@ -296,6 +315,8 @@ class Binder(Summarising):
 
     def _leaves(self, site: FormulaSite, expr: syntax.Expr, depth: int = 0) -> list[Address] | None:
         """The cells that move with the row, if the expression depends on the row through their values alone."""
+        if type(expr) is syntax.Constant:
+            return []
         key = id(expr), site
         if key not in self._leaves_of:
             self._leaves_of[key] = self._find_leaves(site, expr, depth)
@@ -305,9 +326,8 @@ class Binder(Summarising):
         if isinstance(expr, syntax.Reference | syntax.TableReference):
             if not moves(expr):
                 return []
-            found = Context(self, *site).evaluate(expr)
-            is_cell = type(found) is Ref and len(found.areas) == 1 and found.area.is_cell and slides(expr)
-            return [found.area.first] if is_cell else None  # type: ignore[union-attr]
+            areas = self.areas(expr, site.cell, (site.cell.row - site.shift[0], site.cell.column - site.shift[1]))
+            return [areas[0].first] if len(areas) == 1 and areas[0].is_cell and slides(expr) else None
         name = expr.name.upper() if isinstance(expr, syntax.Call | syntax.Name) else ""
         function = all_functions().get(name) if type(expr) is syntax.Call else None
         parts = [self._leaves(site, child, depth) for child in children(expr)]

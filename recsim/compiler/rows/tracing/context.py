@@ -17,7 +17,7 @@ from recsim.formula.parsing.syntax import children
 from recsim.formula.values.arrays import Array, Lambda, Ref, Subarray, Value
 from recsim.formula.values.items import Item, attempt, lift
 from recsim.graph.rows import Unfit
-from recsim.workbook.address import MAX_ROW
+from recsim.workbook.address import MAX_ROW, Address
 from recsim.workbook.values import VALUE
 
 _MOST_SLIDING = 64  # cells of a range that moves with its row
@@ -73,10 +73,8 @@ class RowContext(Context):
             raise Unfit(f"a range in {self.cell} grows from row to row")
         (sheet, top, left, bottom, right), axis = found.area, reader.axis
         assert axis
-        if isinstance(expr, syntax.TableReference) and any(
-            type(Context(reader, self.cell._replace(row=row)).evaluate(expr)) is not Ref
-            for row in (reader.rows[0], reader.rows[-1])
-        ):
+        ends = (Address(self.cell.sheet, row, self.cell.column) for row in (reader.rows[0], reader.rows[-1]))
+        if isinstance(expr, syntax.TableReference) and not all(reader.areas(expr, at, at[1:]) for at in ends):
             raise Unfit(f"the copies of {self.cell} run past the table that they read")
         if reader.rows[0] + top - self.cell.row < 1 or reader.rows[-1] + bottom - self.cell.row > MAX_ROW:
             raise Unfit(f"the copies of {self.cell} read past the sheet's edge")

@@ -71,11 +71,16 @@ class TableTracer(scalar.Tracer):
         currents = {state: scalar.current(parts) for state, parts in leaves.items()}
         singles = {state.current: item for state, item in currents.items() if state not in columns}
         step = self._reader({**inputs, **singles}, {column: currents[state] for state, column in columns.items()})
-        nexts = {state: self._read(step, state, state.next) for state in self.states}
-        wider = {state: known.widened(nexts[state]) for state, known in ranges.items()}
-        if any(known.texts is None for known in wider.values()):
-            raise Unfit("a state can take any text")
-        if wider != ranges:
+        nexts, wider = {}, dict[State, scalar.Range]()
+        last_of_texts = next((state for state in reversed(self.states) if ranges[state].texts), None)
+        for state in self.states:
+            nexts[state] = self._read(step, state, state.next)
+            if (held := ranges[state].widened(nexts[state])).texts is None:
+                raise Unfit("a state can take any text")
+            wider |= {state: held} if held != ranges[state] else {}
+            if wider and state is last_of_texts:  # it will be traced again, and the other states seldom widen
+                break
+        if wider:
             ranges |= wider
             return None
         readers = [start, step]
