@@ -1,6 +1,7 @@
 """A model that is compiled as tables gives what its unrolled rows give, and other inputs compile nothing."""
 
 import os
+import random
 
 import numpy as np
 import pytest
@@ -14,6 +15,8 @@ from recsim.compiler.native.rows.kernel import TableKernel
 from recsim.compiler.python.kernel import PythonKernel
 from recsim.compiler.rows.planning import cases
 from recsim.compiler.tracing.transition import Detail, Periods
+from recsim.graph.node import Stage, cone
+from recsim.graph.op import Op
 from recsim.simulation.running import tables
 from tests.compiler.plant_ways import PLAIN, QUEUES, RANKED
 from tests.compiler.random_plants import random_plant, random_rows
@@ -27,11 +30,17 @@ GROUPED = EVERY_WAY["groups in every row"]
 OUTPUTS = {"S2": "=AVERAGE(H:H)", "S3": "=SUM(H:H)"}  # which name no number of rows
 
 
-def agree(model, plans=((),), count=2):
-    compiled = model._engine.detailed(Detail()).program
+def agree(model, plans=((),), count=2, **detail):
+    compiled = model._engine.detailed(Detail(**detail)).program
     ours = run(TableKernel(compiled.table.plan, len(plans[0])), compiled.table.plan.machine, count, plans)
     theirs = run(PythonKernel(compiled.machine), compiled.machine, count, plans)
     np.testing.assert_allclose(ours, theirs, rtol=1e-11, atol=1e-12)
+    return compiled.table.plan
+
+
+def todays(rows, folder):
+    first = station.study(FIRST_TEMPLATE, rows, folder / f"first_{len(rows)}.xlsx")
+    return model_of(first)
 
 
 def unrolled(model, monkeypatch):
@@ -141,6 +150,61 @@ def test_a_step_that_is_split_by_event_gives_the_same_bits(seed, tmp_path):
     assert cases.count(split) > 2
     kernels = (TableKernel(plan, len(genes), split=each) for each in (None, split))
     np.testing.assert_array_equal(*(run(kernel, plan.machine, 300, [genes]) for kernel in kernels))
+
+
+@pytest.mark.parametrize("seed", [1, 2, 14, *MORE])
+@pytest.mark.parametrize("make", [random_plant, random_rows])
+def test_a_step_that_is_split_on_any_tests_gives_the_same_bits(make, seed):
+    model = make(seed)
+    if not (table := model._engine.program.table):
+        pytest.skip(model._engine.program.unfit)
+    plan, genes = table.plan, model._spec.genes
+    singles = [node for node in cone(plan.step.terms) if node not in plan.graph.axes and node not in plan.graph.outers]
+    choices = [node for node in singles if node.op == Op.SELECT and node.stage is Stage.MISSION]
+    split = cases._split(plan.step, random.Random(seed).sample(choices, min(len(choices), 4)), [None] * 6)
+    assert cases.count(split) > 1
+    kernels = (TableKernel(plan, len(genes), split=each) for each in (None, split))
+    np.testing.assert_array_equal(*(run(kernel, plan.machine, 30, [genes]) for kernel in kernels))
+
+
+@pytest.mark.parametrize("seed", [1, 3, *MORE])
+@pytest.mark.parametrize(("length", "times"), [(0.25, ()), (10.0, ()), (10.0, (7.0, 20.0, 31.5))])
+def test_the_periods_of_a_table_agree(seed, length, times):
+    """A step may last through several. A curve reads a total from before it is turned to the new period."""
+    if not (model := random_plant(seed))._engine.program.table:
+        pytest.skip(model._engine.program.unfit)
+    plan = agree(model, [[2, 15]], periods=Periods(0.0, length, int(40 / length), 40.0), times=times)
+    assert bool(plan.turning) is not bool(times)
+
+
+def test_asking_for_periods_changes_no_total():
+    model = plant(GROUPED, 20, 1500)
+    whole, by_period = model.simulate(50), model.simulate(50, every=70)
+    for name, output in whole.outputs.items():
+        np.testing.assert_allclose(by_period[name].values, output.values, rtol=1e-13)
+
+
+def test_a_single_crew_is_no_table_but_a_single_shutdown_is(tmp_path):
+    """The rows of other tables read the shutdown, and would wake in every step if it were single cells."""
+    rows = [{"Component": f"Pump {i}", "Group": f"Pair {i // 2}", "Life": 60, "Repair time": 5} for i in range(8)]
+    sheets = {"Equipment": rows, "Crews": [{"Crew": "Fitters", "Count": 2}]}
+    sheets |= {"Shutdowns": [{"Shutdown": "Overhaul", "Group": "Pair 1", "Every": 50, "Duration": 4}]}
+    model = model_of(saved(sheets, tmp_path / "list.xlsx"), {"Mission": 150})
+    written = {write.axis.sheet for write in agree(model, [model._spec.genes]).writes}
+    assert "Shutdowns" in written
+    assert "Crews" not in written
+
+
+def test_an_edit_of_a_study_of_the_present_template_compiles_nothing(compilations, tmp_path, monkeypatch):
+    """Neither for a short run nor for a long one."""
+    monkeypatch.setattr(tables, "_STEPS_A_CASE", 1)
+    rows = station.equipment(20)
+    todays(rows, tmp_path).simulate(2)
+    assert len(compilations) == 2
+    edited = todays(station.edited(rows), tmp_path)
+    edited.simulate(2)
+    edited.with_values({"Mission": 50_000, "Crews": 3, "Value_of_an_hour": 7.5}).simulate(2)
+    assert len(compilations) == 2
 
 
 def test_only_a_long_run_is_split_by_event(tmp_path, compilations, monkeypatch):

@@ -47,14 +47,15 @@ class _Calendar:
     """
 
     def __init__(self, totals: OutputTotals, periods: Periods) -> None:
-        self.totals, self.periods = totals, periods
+        self.totals = totals
+        self.start, self.length, final = map(totals.setting, (periods.start, periods.length, periods.count - 1.0))
 
         def containing(time: Real) -> Real:
-            passed = (time - LANDING * abs(time) - periods.start) / periods.length
-            return ops.minimum(ops.maximum(ops.ceil(passed) - 1.0, 0.0), periods.count - 1.0)
+            passed = (time - LANDING * abs(time) - self.start) / self.length
+            return ops.minimum(ops.maximum(ops.ceil(passed) - 1.0, 0.0), final)
 
         def ending(position: Real) -> Real:
-            return ops.where(ops.lt(position, periods.count - 1.0), self._start(position + 1.0), LARGEST)
+            return ops.where(ops.lt(position, final), self._start(position + 1.0), LARGEST)
 
         self.first, end = (totals.graph.leaf(Op.STATE, name, facts=FINITE) for name in (_POSITION, _END))
         self.crosses = ops.lt(end, totals.then - LANDING * abs(totals.then))
@@ -62,13 +63,16 @@ class _Calendar:
         self._turned(_POSITION, containing(totals.start), self.last, FINITE)
         self._turned(_END, ending(containing(totals.start)), ending(self.last), FINITE)
         self.since = ops.maximum(totals.now, self._turned(_START, totals.start, self._start(self.last), FINITE))
+        # So that a step looks at no period's row unless it crosses, and at one unless it lasts through a whole period.
+        self.closing = ops.where(self.crosses, self.first, -1.0)
+        self.skipped = ops.where(ops.and_(self.crosses, ops.lt(self.first + 1.0, self.last)), self.last, -1.0)
 
     def _turned(self, name: str, initial: Real, value: Real, facts: Facts | None = None) -> Real:
         held = self.totals.carried(name, initial, lambda held: ops.where(self.crosses, value, held), facts)
         return self.totals.registers[held].next
 
     def _start(self, position: Real) -> Real:
-        return self.periods.start + position * self.periods.length
+        return self.start + position * self.length
 
     def gathered(self, i: int, positions: list[Real]) -> list[Real]:
         totals, kind = self.totals, self.totals.outputs[i].over_time
@@ -87,17 +91,15 @@ class _Calendar:
             earlier = totals.graph.leaf(Op.STATE, total_name(i))
             turn = ops.maximum(totals.now, self._start(self.last))
             self._turned(total_name(i), 0.0, earlier + (so_far + share(value, totals.now, turn)))
-        # So that a step looks at the row of the first period alone, unless it lasts through a whole one.
-        skipped = ops.where(ops.lt(self.first + 1.0, self.last), self.last, -1.0)
 
         def own(k: int, position: Real) -> Real:
             is_first, end = ops.eq(position, self.first), self._start(position + 1.0)
-            is_skipped = ops.and_(ops.le(self.first, position), ops.lt(position, skipped))
+            is_skipped = ops.and_(ops.le(self.first, position), ops.lt(position, self.skipped))
 
             def following(held: Real) -> Real:
                 later = ops.where(is_skipped, share(at_start, self._start(position), end), held)
                 closed = join(so_far, share(at_start, totals.now, ops.maximum(totals.now, end)))
-                return ops.where(self.crosses, ops.where(is_first, closed, later), held)
+                return ops.where(self.crosses, ops.where(ops.eq(position, self.closing), closed, later), held)
 
             held = totals.carried(f"{name} {k}", none, following, like=position)
             total = ops.where(is_first, join(so_far, at_start) if kind in _EXTREMES else so_far, held)

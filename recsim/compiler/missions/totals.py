@@ -86,6 +86,10 @@ class OutputTotals:
         """From 0. A table has one column for them all, which stands for as many rows of the results."""
         return [*map(float, range(count))]
 
+    def setting(self, number: float) -> Real:
+        """A table has it as data, so that another value needs no new code."""
+        return number
+
     def carried(
         self, name: str, initial: Any, following: Callable[[Node], Any], facts: Facts | None = None, like: Any = None
     ) -> Node:

@@ -16,7 +16,7 @@ from recsim.graph.facts import COUNT, Facts
 from recsim.graph.needs import Use, conditions, lazily
 from recsim.graph.node import Node, Real, Truth, Type, cone
 from recsim.graph.op import Op
-from recsim.graph.rows import REDUCTIONS, RowAxis, TableGraph, Unfit, axis_of, outer
+from recsim.graph.rows import REDUCTIONS, InputData, RowAxis, TableGraph, Unfit, axis_of, outer
 
 _FAULT = " fault"  # begins the name of a column that is no register: the mission fails if any of its rows is true
 
@@ -26,6 +26,9 @@ class _Totals(OutputTotals):
 
     def positions(self, count: int) -> list[Real]:
         return [self.graph.row(RowAxis(count))]
+
+    def setting(self, number: float) -> Real:
+        return self.graph.input(InputData(None, [float(number)]))
 
     def carried(
         self, name: str, initial: Any, following: Callable[[Node], Any], facts: Facts | None = None, like: Any = None
