@@ -69,6 +69,8 @@ def _split(step: Step, events: Sequence[Any], room: list[None]) -> Split | Step:
         if room and type(event) is Node and event.op == Op.SELECT:
             room.pop()
             test = event.args[0]
+            while test.op == Op.EQ and type(inner := test.args[0]) is Node and inner.op == Op.SELECT:
+                test = inner.args[0]
             return Split([test], *(_split(*step.given({test: holds}, events), room) for holds in (True, False)))
     # Nothing that a failed step computes is used.
     return step.given(dict.fromkeys(disjuncts(step.failed), False))[0]._replace(failed=step.failed)
