@@ -235,7 +235,9 @@ def _draws() -> list[Column]:
         ),
         *_law("Life", size),
         *_law("Repair", repair),
-        Column("Next life", "any formula may replace the law", f"=IF({is_aged},{rest},{new})/[@Value]", format=DATE),
+        Column(
+            "Next life", "any formula may replace the law", f"=IF({is_aged},{rest},{new})*(1/[@Value])", format=DATE
+        ),
         Column(
             "Next repair",
             "any formula may replace the law",

@@ -149,7 +149,13 @@ STATES = (
         "hours",
         "The hours without ageing.",
     ),
-    ("Stops", 0, f"=MIN(Stops+Stopping,{MOST_STEPS})", "", "Counts the stops, so that each gets a later ticket."),
+    (
+        "Stops",
+        0,
+        f"=IF(Stopping,MIN(Stops+1,{MOST_STEPS}),Stops)",
+        "",
+        "Counts the stops, so that each gets a later ticket.",
+    ),
     ("Down until", -1, "=IF(Works=1,Down_until,Next_time)", "hours", "When the plant was last down."),
     (
         "Shaken",

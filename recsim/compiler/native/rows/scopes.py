@@ -30,7 +30,7 @@ _COSTS: dict[str, int] = {
 }
 _WORTH_A_BRANCH = 24  # in the units of _COSTS; cheaper work is done whether or not it is needed
 _SCALAR = frozenset(
-    {Op.ADD, Op.SUB, Op.MUL, Op.DIV, Op.NEG, Op.ABS, Op.MIN, Op.MAX, Op.SQRT, Op.NET, Op.CHECKED, Op.FINITE}
+    {Op.ADD, Op.SUB, Op.MUL, Op.DIV, Op.NEG, Op.ABS, Op.MIN, Op.MAX, Op.SQRT, Op.NET, Op.CHECKED}
     | {Op.LT, Op.EQ, Op.LESS, Op.EQUAL, Op.SNAP, Op.AND, Op.OR, Op.NOT, Op.SELECT}
 )
 _ORDERS = (Op.LT, Op.LESS)
@@ -81,6 +81,8 @@ class _Operations(Operations):
         if node.op == Op.SELECT and node.type is Type.NUMBER and not self.width and node.args[0].op not in _ORDERS:
             test, a, b = map(self.term, node.args)  # between numbers, it would become a branch that is often missed
             return self.code.emit(INT, f"select {test}, {a.bits}, {b.bits}, !unpredictable !{{}}").number
+        if node.op == Op.FINITE and not self.width:  # LLVM would test the bits, in twice as many instructions
+            return (self.term(node.args[0]) * 0.0).eq(0)
         if self.width or node.op in _SCALAR:
             return super().write(node)
         # The longer routines are written for vectors.
