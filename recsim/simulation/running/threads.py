@@ -19,6 +19,7 @@ from recsim.simulation.running.runner import Batch, Floats, Integers
 
 _PIECE_SECONDS = 0.1  # between two reports of progress
 _HANDOVER_SECONDS = 0.0005  # shorter work is not worth waking a thread for
+_LINE = 8  # numbers in a line of the processor's cache
 FULL_POOL = 256  # missions; fewer in a piece leave lanes idle
 
 
@@ -88,7 +89,8 @@ class Threads:
         counted: Callable[[int], None] | None = None,
     ) -> Batch:
         pieces, cancel = Pieces(first, count), np.zeros(1, np.int64)
-        out = np.empty((self.results, pieces.total))
+        # A mission writes into every row. Rows a power of two apart would all compete for one set of the cache.
+        out = np.empty((self.results, pieces.total + _LINE * (pieces.total % (8 * _LINE) == 0)))[:, : pieces.total]
         data = np.empty(0) if data is None else np.ascontiguousarray(data, float).ravel()
         task = partial(Task, np.ascontiguousarray(plans, float), seed=seed, out=out, data=data, cancel=cancel)
         if self.kernel.backend == "python" or pieces.total < self._rate * _HANDOVER_SECONDS:
