@@ -18,8 +18,10 @@ from recsim.model.statistic import parse_statistic
 from recsim.simulation.detail import detail_for
 from recsim.simulation.engine import Engine
 from recsim.simulation.estimates.tally import OutputTally
-from recsim.simulation.record import Record, rows_of, with_parts
+from recsim.simulation.ledger import Ledger
+from recsim.simulation.record import Record, watched
 from recsim.simulation.results import At, OutputResult, Run
+from recsim.simulation.rows import rows_of, with_parts
 from recsim.simulation.running.runner import Floats, Progress
 from recsim.simulation.sampling.cautions import output_cautions, statistic_cautions, unseen_cautions
 from recsim.simulation.sampling.choice import make_sampler
@@ -105,18 +107,20 @@ def _compare(
 ) -> Comparison:
     a, b = sides = [side._replace(engine=engine) for side, engine in zip(plans, engines, strict=True)]
     experiment = Experiment(make_sampler(sides, design, parting), progress)
-    first, second = (Record(experiment, side.engine, side.genes, sharers=2) for side in sides)
-    gaps = Record(experiment, a.engine, a.genes, lambda name: _SIGNS, 2, (first, second))
+    ours, theirs = (Ledger(experiment, side.engine, side.genes, sharers=2) for side in sides)
+    paired = Ledger(experiment, a.engine, a.genes, lambda name: _SIGNS, 2, (ours, theirs))
 
     def gather(values: list[Floats]) -> None:
         rows_a, rows_b = map(rows_of, engines, values)
-        first.add(rows_a)
-        second.add(rows_b)
-        gaps.add(rows_a, rows_b)
+        ours.add(rows_a)
+        theirs.add(rows_b)
+        paired.add(rows_a, rows_b)
 
     changes = _changes(a, b)
     can_vary = any(map(is_random, engines)) and (changes or parting is not None)
-    experiment.run(gather, {name: gaps.measure(i) for i, name in enumerate(a.engine.outputs) if can_vary})
+    experiment.run(gather, {name: watched(paired, i) for i, name in enumerate(a.engine.outputs) if can_vary})
+    gaps = Record(paired)
+    first, second = gaps.sides
     cautions = [notice for i in range(len(gaps.outputs)) for notice in _cautions(gaps, i)]
     if not changes:
         cautions.insert(0, Notice("Plans a and b are the same. Give one of them a value that the other has not."))
@@ -128,9 +132,9 @@ def _compare(
         decided(b.engine.spec, b.genes),
         changes,
         parting,
-        **experiment.summary(cautions),
+        **experiment.summary([*cautions, *first.kept_cautions()]),
         at=gaps.at(),
-        periods=gaps.periods(),
+        _periods=gaps.periods,
         at_a=first.at(),
         at_b=second.at(),
     )

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from statistics import NormalDist
 from typing import Any, NamedTuple
 
@@ -91,6 +91,14 @@ class Tree(NamedTuple):
     parts: dict[tuple[str, ...], Part]
 
 
+def _unsplit() -> tuple[dict[str, Part], Tree | None]:
+    return {}, None
+
+
+def _given(periods: ByPeriod | None = None) -> ByPeriod | None:
+    return periods
+
+
 class OutputResult:
     """One output over all missions. For a `first`, the mean and sd are of the missions in which it came true.
 
@@ -98,11 +106,14 @@ class OutputResult:
     """
 
     def __init__(
-        self, output: Output, tally: OutputTally | Estimate, by: Mapping[str, Part] | None = None, is_text: bool = False
+        self,
+        output: Output,
+        tally: OutputTally | Estimate,
+        split: Callable[[], tuple[dict[str, Part], Tree | None]] = _unsplit,
+        is_text: bool = False,
     ) -> None:
         self.name, self.unit, self.over_time = output.name, output.unit, output.over_time
-        self._tally, self._is_text, self.by = tally, is_text, dict(by or {})
-        self._tree: Tree | None = None
+        self._tally, self._is_text, self._split = tally, is_text, split
         self._adds_up = not output.components or output.over_time not in ("min", "max", "first")
         mean = self._estimate(Statistic())
         self.mean, self.stderr, self.ci = mean.value, mean.stderr, mean.ci
@@ -116,6 +127,23 @@ class OutputResult:
         self.min, self.max = (moments.low, moments.high) if moments.n else (math.nan, math.nan)
         #: The share of missions in which a `first` never came true.
         self.never = 1 - moments.n / count if output.over_time == "first" else None
+
+    @cached_property
+    def _parts(self) -> tuple[dict[str, Part], Tree | None]:
+        return self._split()
+
+    @cached_property
+    def by(self) -> dict[str, Part]:
+        """Each label's part."""
+        return self._parts[0]
+
+    @cached_property
+    def _tree(self) -> Tree | None:
+        return self._parts[1]
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the model, which `_split` refers to."""
+        return {"_parts": self._parts, **vars(self), "_split": _unsplit}
 
     def _estimate(self, statistic: Statistic) -> Estimate:
         if isinstance(self._tally, OutputTally):
@@ -221,7 +249,16 @@ class Run(Shown):
     randomize: str | None = None  # for sobol and array
     randomizations: int | None = None  # for all but mc
     at: At | None = None
-    periods: ByPeriod | None = None
+    _periods: Callable[[], ByPeriod | None] = field(default=_given, repr=False, compare=False)
+
+    @cached_property
+    def periods(self) -> ByPeriod | None:
+        """They are worked out when first asked for."""
+        return self._periods()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the model, which `_periods` refers to."""
+        return {**super().__getstate__(), "_periods": partial(_given, self.periods)}
 
     def _over_time(self) -> dict[str, Any]:
         return {name: each.to_dict() for name, each in (("at", self.at), ("periods", self.periods)) if each}

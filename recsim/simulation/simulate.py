@@ -16,9 +16,11 @@ from recsim.model.spec import Goal, ModelSpec, Statistic
 from recsim.simulation.detail import detail_for
 from recsim.simulation.engine import Engine
 from recsim.simulation.estimates.tally import OutputTally
-from recsim.simulation.record import Record, rows_of, with_parts
+from recsim.simulation.ledger import Ledger
+from recsim.simulation.record import Record, watched
 from recsim.simulation.replay import Replay
 from recsim.simulation.results import GoalResult, Simulation
+from recsim.simulation.rows import rows_of, with_parts
 from recsim.simulation.running.runner import Floats, Progress
 from recsim.simulation.sampling.cautions import goal_cautions, suggesting_rare
 from recsim.simulation.sampling.choice import plan_sampler
@@ -68,14 +70,14 @@ def _simulate(
     def is_compared(row: ResultRow) -> bool:
         return row.time is None and (row.kind == "argument" or (row.kind == "output" and row.index in relative))
 
-    own = gaps = reference = Record(experiment, engine, genes, partial(wanted, False), 1 + bool(relative))
+    own = gaps = reference = Ledger(experiment, engine, genes, partial(wanted, False), 1 + bool(relative))
     if relative:
-        reference = Record(experiment, engine, spec.reference_genes, sharers=2, only=is_compared)
-        gaps = Record(experiment, engine, genes, partial(wanted, True), 2, (own, reference), is_compared)
+        reference = Ledger(experiment, engine, spec.reference_genes, sharers=2, only=is_compared)
+        gaps = Ledger(experiment, engine, genes, partial(wanted, True), 2, (own, reference), is_compared)
 
     began, weighting = time.perf_counter(), study.weighting(engine) if study else None
     seconds = time.perf_counter() - began
-    clear = Record(experiment, engine, genes, partial(wanted, False), 1 + bool(relative)) if weighting else own
+    clear = Ledger(experiment, engine, genes, partial(wanted, False), 1 + bool(relative)) if weighting else own
 
     def gather(sides: list[Floats]) -> None:
         own.add(rows := rows_of(engine, sides[0]))
@@ -87,14 +89,15 @@ def _simulate(
 
     random = enumerate(engine.outputs if is_random(engine) else ())
     settled = {*engine.exact_outputs, *(weighting.outputs if weighting else ())}
-    experiment.run(gather, {name: own.measure(i) for i, name in random if name not in settled})
-    record = weighting.record(own, clear) if weighting else own
-    measures = [(g, (gaps if g.relative else record).measure(engine.outputs.index(g.output))) for g in spec.goals]
+    experiment.run(gather, {name: watched(own, i) for i, name in random if name not in settled})
+    record = weighting.record(own, clear) if weighting else Record(own)
+    compared = Record(gaps)
+    measures = [(g, (compared if g.relative else record).measure(engine.outputs.index(g.output))) for g in spec.goals]
     cautions = [notice for i in range(len(engine.outputs)) for notice in record.cautions(i)]
     cautions += [notice for goal, measure in measures for notice in _goal_cautions(engine, goal, measure)]
     goals = tuple(GoalResult.judged(goal, measure) for goal, measure in measures)
-    summary = experiment.summary(cautions if study else suggesting_rare(cautions))
-    summary |= {"at": record.at(), "periods": record.periods()}
+    summary = experiment.summary([*(cautions if study else suggesting_rare(cautions)), *record.kept_cautions()])
+    summary |= {"at": record.at(), "_periods": record.periods}
     result = Simulation(record.results(), goals, decided(spec, genes), **summary)
     return weighting.completed(replace(result, seconds=result.seconds + seconds), record) if weighting else result
 

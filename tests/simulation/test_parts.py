@@ -1,6 +1,9 @@
 """Outputs that are split by a label, and outputs that are texts."""
 
+import gc
 import math
+import pickle
+import tracemalloc
 
 import pytest
 
@@ -78,3 +81,27 @@ def test_comparing_parts():
     model = shocks(("Cost", "=IF(D3=1,Price,1)", "sum", "=INDEX(A9:A11,D3)"), names={"Price": "=1"})
     gap = model.compare({"Price": 3}, {}, 2000)["Cost"]
     assert near(gap.by["Pump"], 10) and gap.by["Valve"].mean == 0 and adds_up(gap)
+
+
+def test_parts_and_periods_that_nobody_has_read_survive_another_run_and_pickling():
+    model = shocks(("Cost", "=D3", "sum", "=INDEX(A9:A11,D3)"))
+    first = model.simulate(4096, every=5)
+    model.simulate(4096, every=5, seed=9)
+    copy = pickle.loads(pickle.dumps(first))
+    assert adds_up(copy["Cost"]) and near(copy["Cost"].by["Motor"], 6)
+    assert sum(period.mean for period in copy.periods.outputs["Cost"]) == pytest.approx(first["Cost"].values.mean())
+
+
+def test_a_result_holds_no_missions_of_its_parts_and_frees_its_own_at_once():
+    model, count = shocks(("Cost", "=D3", "sum", "=INDEX(A9:A11,D3)"), threads=1), 200_000
+    model.simulate(100)
+    gc.disable()
+    tracemalloc.start()
+    try:
+        result = model.simulate(count)
+        held = tracemalloc.get_traced_memory()[0]
+        del result
+        assert tracemalloc.get_traced_memory()[0] < 4 * count < held < 12 * count  # 8 bytes a mission
+    finally:
+        tracemalloc.stop()
+        gc.enable()

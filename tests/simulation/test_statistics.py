@@ -8,9 +8,9 @@ import pytest
 from scipy import stats
 
 from recsim.model.statistic import parse_statistic
-from recsim.simulation.estimates.grouped import GroupedTally
+from recsim.simulation.estimates.grouped import GroupedTallies
 from recsim.simulation.estimates.statistics import Moments, proportion, student
-from recsim.simulation.estimates.tally import OutputTally
+from recsim.simulation.estimates.tally import Tallies
 from tests.support import make_model
 
 STATISTICS = [parse_statistic(text) for text in ("mean", "sd", "P(>=1)", "q90", "cvar90")]
@@ -83,32 +83,50 @@ def test_student_and_wilson_are_scipys():
         assert proportion(hits, 500).ci == pytest.approx((exact.low, wilson.high), rel=0.003)
 
 
-@pytest.mark.parametrize("make", [OutputTally, lambda *given: GroupedTally(*given, 7)])
-def test_batches_change_no_estimate(make):
-    values = np.random.default_rng(2).normal(size=100_003)
-    values[::11] = values[:5] = math.nan
-    whole, pieces = make(10**6, STATISTICS), make(10**6, STATISTICS)
-    whole.add(values)
-    for piece in np.split(values, [3, 1000, 40_001]):
+@pytest.mark.parametrize("make", [Tallies, lambda *given: GroupedTallies(*given, 7)])
+def test_batches_and_other_rows_change_no_estimate(make):
+    values = np.random.default_rng(2).normal(size=(3, 100_003))
+    values[1, ::11] = values[1, :5] = math.nan
+    pieces = make(3, 10**6, dict.fromkeys(range(3), STATISTICS))
+    for piece in np.split(values, [3, 3, 1000, 40_001], axis=1):
         pieces.add(piece)
-    for statistic in STATISTICS:
-        assert pieces.estimate(statistic).ci == pytest.approx(whole.estimate(statistic).ci, rel=1e-9)
+    for row in range(3):
+        whole = make(1, 10**6, {0: STATISTICS})
+        whole.add(values[[row]])
+        for statistic in STATISTICS:
+            assert pieces[row].estimate(statistic).ci == pytest.approx(whole[0].estimate(statistic).ci, rel=1e-9)
+
+
+def test_the_moments_of_many_rows_are_scipys():
+    random = np.random.default_rng(5)
+    values = random.gamma(2, size=(300, 700)) + np.logspace(0, 6, 300)[:, None]
+    values[::7][random.random(values[::7].shape) < 0.3] = values[5, :400] = values[9] = math.nan
+    values[3], tallies = 0.1, Tallies(300, 0)
+    for piece in np.split(values, [1, 257], axis=1):
+        tallies.add(piece)
+    assert (tallies[9].moments.n, tallies[3].moments.mean, tallies[3].moments.m2) == (0, 0.1, 0)
+    for row in set(range(300)) - {3, 9}:
+        own, found = values[row][~np.isnan(values[row])], tallies[row].moments
+        assert (found.n, found.low, found.high) == (len(own), own.min(), own.max())
+        sums = len(own) * stats.moment(own, [2, 3, 4])
+        assert (found.mean, found.m2, found.m3, found.m4) == pytest.approx((own.mean(), *sums), rel=1e-7)
 
 
 def test_a_grouped_error_is_that_of_the_groups_means():
     values = np.random.default_rng(3).normal(size=(500, 12))
-    tally = GroupedTally(10**6, (), 12)
-    tally.add(values.ravel())
+    tallies = GroupedTallies(1, 10**6, {}, 12)
+    tallies.add(values.reshape(1, -1))
     means = values.mean(axis=0)
-    assert tally.estimate(STATISTICS[0]).ci == pytest.approx(
+    assert tallies[0].estimate(STATISTICS[0]).ci == pytest.approx(
         stats.t.interval(0.95, 11, means.mean(), stats.sem(means)), rel=1e-3
     )
 
 
 def test_a_long_run_keeps_little_and_says_how_well_it_knows_a_quantile():
-    tally, random = OutputTally(10_000, STATISTICS), np.random.default_rng(4)
+    tallies, random = Tallies(1, 10_000, {0: STATISTICS}), np.random.default_rng(4)
     for _ in range(100):
-        tally.add(random.normal(size=9_999))
+        tallies.add(random.normal(size=(1, 9_999)))
+    tally = tallies[0]
     quantile = tally.estimate(STATISTICS[3])
     assert len(tally.values) == 10_000 and quantile.ci[0] < stats.norm.ppf(0.9) < quantile.ci[1]
     assert quantile.stderr == pytest.approx(0.3 / 100 / stats.norm.pdf(stats.norm.ppf(0.9)), rel=0.3)
@@ -138,7 +156,7 @@ def test_warnings():
 
 
 def test_a_run_that_keeps_only_its_first_values_says_so(monkeypatch):
-    monkeypatch.setattr("recsim.simulation.record.KEPT_VALUES", 10_000)
+    monkeypatch.setattr("recsim.simulation.ledger.KEPT_VALUES", 10_000)
     assert "first 10,000 missions" in warnings("=RAND()", 10_001) and not warnings("=RAND()", 10_000)
 
 

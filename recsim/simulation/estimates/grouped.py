@@ -6,7 +6,7 @@ Each estimate is of all the missions pooled. Its error is that of a sum over the
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -16,7 +16,6 @@ from numpy.typing import NDArray
 
 from recsim.model.spec import Statistic
 from recsim.simulation.estimates.statistics import (
-    BLOCK,
     LEANING,
     UNKNOWN,
     Estimate,
@@ -26,7 +25,8 @@ from recsim.simulation.estimates.statistics import (
     quantile,
     student,
 )
-from recsim.simulation.estimates.tally import OutputTally
+from recsim.simulation.estimates.sums import group_sizes, group_totals, tiles
+from recsim.simulation.estimates.tally import OutputTally, Tallies
 from recsim.simulation.running.runner import Floats
 
 # Where an output jumps, evenly spread points can put the same number of missions past the jump in every randomisation,
@@ -37,52 +37,45 @@ _SKEWED = 1.0
 _LOOKED_AT = 2**16  # missions that are searched for a jump
 
 
-class GroupedTally(OutputTally):
+class GroupedTallies(Tallies):
     """Mission K belongs to group K mod `groups`."""
 
-    def __init__(self, keep: int, statistics: Iterable[Statistic], groups: int) -> None:
+    def __init__(self, rows: int, keep: int, statistics: Mapping[int, Iterable[Statistic]], groups: int) -> None:
         self.groups = groups
-        super().__init__(keep, statistics)
-        self._centre = math.nan
-        self._sums = np.zeros((3, groups))  # of 1, the gap to the centre, and its square
+        super().__init__(rows, keep, statistics)
+        self._centres = np.full(rows, math.nan)
+        self._sums = np.zeros((rows, 3, groups))  # of 1, the gap to the centre, and its square
 
-    def add(self, values: Floats, standings: Floats | None = None) -> None:
-        first = self.count
-        super().add(values, standings)
-        if first < _LOOKED_AT:
-            self.__dict__.pop("_own_jump", None)
-        if math.isnan(self._centre):
-            self._centre = self.moments.mean if self.moments.n else math.nan
-        complete, scratch = self.moments.n == self.count, np.empty(min(len(values), BLOCK))
+    def add(self, values: Floats, expected: int = 0, standings: Mapping[int, Floats] | None = None) -> None:
+        first, groups = self.count, self.groups
+        super().add(values, expected, standings)
+        counts, means = self._moments[:2]
+        np.copyto(self._centres, means, where=np.isnan(self._centres) & (counts > 0))
         with np.errstate(over="ignore", invalid="ignore"):
-            for start in range(0, len(values), BLOCK):
-                block, at = values[start : start + BLOCK], first + start
-                gaps = np.subtract(block, self._centre, out=scratch[: len(block)])
-                if complete:
-                    self._sums[0] += self._sizes(at + len(gaps)) - self._sizes(at)
+            for own, start, tile in tiles(values):
+                at, sums, gaps = first + start, self._sums[own], tile - self._centres[own, None]
+                if counts[own].min() == self.count:
+                    sums[:, 0] += group_sizes(at + tile.shape[1], groups) - group_sizes(at, groups)
                 else:
-                    self._sums[0] += self._counted(~np.isnan(gaps), at)
+                    sums[:, 0] += group_totals(~np.isnan(gaps), at, groups)
                     gaps[np.isnan(gaps)] = 0.0
-                self._sums[1] += self._counted(gaps, at)
-                self._sums[2] += self._counted(np.square(gaps, out=gaps), at)
+                sums[:, 1] += group_totals(gaps, at, groups)
+                sums[:, 2] += group_totals(np.square(gaps, out=gaps), at, groups)
 
-    def _counted(self, found: NDArray[Any], first: int) -> Floats:
-        """Each group's total."""
-        groups = self.groups
-        if groups == 1:
-            return np.array([found.sum()], float)
-        wide = groups * max(1, 256 // groups)  # NumPy adds long rows faster
-        whole = len(found) // wide * wide
-        totals = found[:whole].reshape(-1, wide).sum(axis=0, dtype=float)
-        totals[: len(found) - whole] += found[whole:]
-        totals = totals.reshape(-1, groups).sum(axis=0)
-        return np.roll(totals, first) if first % groups else totals
+    def __getitem__(self, row: int) -> GroupedTally:
+        return GroupedTally(float(self._centres[row]), self._sums[row].copy(), *self._figures(row))
 
-    def _sizes(self, missions: int) -> Floats:
-        return (missions + self.groups - 1 - np.arange(self.groups, dtype=float)) // self.groups
+
+class GroupedTally(OutputTally):
+    def __init__(self, centre: float, sums: Floats, *figures: Any) -> None:
+        super().__init__(*figures)
+        self.groups, self._centre, self._sums = sums.shape[1], centre, sums
+
+    def _counted(self, found: NDArray[Any]) -> Floats:
+        return group_totals(found, 0, self.groups)
 
     def independent(self, terms: Floats) -> Floats:
-        return self._counted(terms - terms.mean(), 0)
+        return self._counted(terms - terms.mean())
 
     def _error(self, totals: Floats, sizes: Floats, jump: float = 0.0) -> float:
         """The standard error of the pooled mean."""
@@ -100,7 +93,7 @@ class GroupedTally(OutputTally):
 
     @cached_property
     def _own_jump(self) -> float:
-        return self._jump(self.head(_LOOKED_AT))
+        return self._jump(self.values)
 
     def _mean_estimate(self) -> Estimate:
         if not self.moments.n:
@@ -136,7 +129,7 @@ class GroupedTally(OutputTally):
     def _share_estimate(self, counts: Floats, missions: int) -> Estimate:
         """As in Wilson's interval, a share near 0 or 1 reaches further towards one half."""
         share = float(counts.sum()) / missions
-        error = self._error(counts, self._sizes(missions), 1.0)
+        error = self._error(counts, group_sizes(missions, self.groups), 1.0)
         if math.isnan(error):
             return Estimate.around(share, error, 0)
         half, lean = student(self.groups - 1) * error, (1 - 2 * share) * Z * Z / 2 / missions
@@ -147,9 +140,9 @@ class GroupedTally(OutputTally):
         values, n = self.values, len(self.ordered)  # a survivor is NaN, and so is below no time
         if self.groups < 2 or n < 2:
             return Estimate.around(independent.value, math.nan, 0)
-        sizes = self._sizes(n) if n == len(values) else self._counted(~np.isnan(values), 0)
+        sizes = group_sizes(n, self.groups) if n == len(values) else self._counted(~np.isnan(values))
         down, up = (
-            student(self.groups - 1) * n * self._error(self._counted(below, 0), sizes, 1.0)
+            student(self.groups - 1) * n * self._error(self._counted(below), sizes, 1.0)
             for below in (values < independent.value, values <= independent.value)
         )
         return quantile(self.ordered, level, (down, up))
@@ -159,8 +152,8 @@ class GroupedTally(OutputTally):
         if not there.any():
             return UNKNOWN
         mean = float(terms[there].mean())
-        totals = self._counted(np.where(there, terms - mean, 0.0), 0)
-        error = self._error(totals, self._counted(there, 0), self._jump(terms))
+        totals = self._counted(np.where(there, terms - mean, 0.0))
+        error = self._error(totals, self._counted(there), self._jump(terms))
         return Moments(terms).leaning(Estimate.around(mean, error, self.groups - 1))
 
     def gain(self) -> tuple[float, tuple[float, float]] | None:

@@ -7,8 +7,9 @@ and the sd are of the missions in which it did come.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
-from functools import cache
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from numpy.typing import NDArray
 
 from recsim.graph.scalar import equal_range
 from recsim.model.spec import Statistic
+from recsim.simulation.estimates.sums import NO_MOMENTS, moments_by_row
 from recsim.simulation.running.runner import Floats
 
 Z = 1.959963984540054  # the normal law's 97.5% point
@@ -24,7 +26,6 @@ _POISSON_LOW = 0.0, 0.0253, 0.2422, 0.6187  # the mean at which so many hits or 
 _NOISE = 1e-11  # of a value: the most that rounding moves a total over many steps
 FEW_HITS = 10  # missions, on fewer of which no estimate may rest
 _SLIGHT_LEAN = 0.05  # a mean's skewness that costs under 0.1% of coverage
-BLOCK = 2**15  # values that are worked on at a time: few enough to stay in the cache
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,7 @@ class Estimate:
 UNKNOWN = Estimate(math.nan, math.nan, (math.nan, math.nan))
 
 
+@lru_cache(maxsize=64)
 def student(freedom: float) -> float:
     """Student's 97.5% point."""
     if freedom >= 200:  # Fisher's expansion is good to 1e-9 here, and spares loading scipy
@@ -121,54 +123,21 @@ def survivors_last(values: Floats, time: float = math.inf) -> Floats:
     return np.where(np.isnan(values), time, values) if values.size and math.isnan(values.min()) else values
 
 
-def moments_by_row(rows: Floats) -> list[tuple[Any, ...]]:
-    """What `Moments.join` takes, for many short rows at once. The mean is NaN where a value is."""
-    with np.errstate(over="ignore", invalid="ignore"):
-        low, high = rows.min(axis=1), rows.max(axis=1)
-        means = np.where(low == high, low, rows.mean(axis=1))
-        gaps = rows - means[:, None]
-        squares = gaps * gaps
-        sums = (np.einsum("ij,ij->i", x, y) for x, y in ((gaps, gaps), (squares, gaps), (squares, squares)))
-        return [(rows.shape[1], *each) for each in np.column_stack([means, *sums, low, high]).tolist()]
-
-
 class Moments:
-    """The count, mean and central sums of a stream of values (Pébay's merging formulas, 2008)."""
+    """The count, mean and central sums of a stream of values. `figures` are a column of a table of moments."""
 
-    def __init__(self, values: Floats | None = None) -> None:
-        self.n, self.mean, self.m2, self.m3, self.m4 = 0, 0.0, 0.0, 0.0, 0.0
-        self.low, self.high = math.inf, -math.inf
+    def __init__(self, values: Floats | None = None, figures: Sequence[float] = NO_MOMENTS) -> None:
+        self._set(figures)
         if values is not None:
             self.add(values)
 
+    def _set(self, figures: Sequence[float]) -> None:
+        n, self.mean, self.m2, self.m3, self.m4, self.low, self.high = figures
+        self.n = int(n)
+
     def add(self, values: Floats) -> None:
-        scratch = np.empty((2, min(len(values), BLOCK)))  # fresh memory for each block would cost more than the sums
-        with np.errstate(over="ignore", invalid="ignore"):
-            for start in range(0, len(values), BLOCK):
-                block = values[start : start + BLOCK]
-                if math.isnan(low := block.min()):
-                    block = present(block)
-                    low = block.min(initial=math.inf)
-                if len(block):
-                    self._merge(block, float(low), float(block.max()), *scratch[:, : len(block)])
-
-    def _merge(self, block: Floats, low: float, high: float, gaps: Floats, squares: Floats) -> None:
-        mean = low if low == high else float(block.mean())
-        np.square(np.subtract(block, mean, out=gaps), out=squares)
-        m2, m3, m4 = (float(np.einsum("i,i", x, y)) for x, y in ((gaps, gaps), (squares, gaps), (squares, squares)))
-        self.join(len(block), mean, m2, m3, m4, low, high)
-
-    def join(self, b: int, mean: float, m2: float, m3: float, m4: float, low: float, high: float) -> None:
-        """Takes in `b` more values, by their own moments."""
-        a, n = self.n, self.n + b
-        d = (mean - self.mean) / n if a else 0.0
-        cross = d * d * n * a * b
-        self.m4 += m4 + cross * d * d * (a * a - a * b + b * b) + 6 * d * d * (a * a * m2 + b * b * self.m2)
-        self.m4 += 4 * d * (a * m3 - b * self.m3)
-        self.m3 += m3 + cross * d * (a - b) + 3 * d * (a * m2 - b * self.m2)
-        self.m2 += m2 + cross
-        self.n, self.mean = n, self.mean + d * b if a else mean
-        self.low, self.high = min(self.low, low), max(self.high, high)
+        figures = self.n, self.mean, self.m2, self.m3, self.m4, self.low, self.high
+        self._set(moments_by_row(values[None], np.array(figures)[:, None] if self.n else None)[:, 0].tolist())
 
     @property
     def sd(self) -> float:
@@ -186,15 +155,16 @@ class Moments:
     @property
     def yes_or_no(self) -> bool:
         """Only values of 0 and 1 spread this far."""
-        widest = self.n * self.mean * (1 - self.mean)
-        return (self.low, self.high) == (0, 1) and math.isclose(self.m2, widest, rel_tol=1e-10)
+        if self.low != 0 or self.high != 1:
+            return False
+        return math.isclose(self.m2, self.n * self.mean * (1 - self.mean), rel_tol=1e-10)
 
     def mean_estimate(self) -> Estimate:
         if not self.n:
             return UNKNOWN
         estimate = Estimate.around(self.mean, self.sd / math.sqrt(self.n), self.n - 1)
         if self.yes_or_no:
-            return replace(estimate, ci=proportion(round(self.mean * self.n), self.n).ci)
+            return Estimate(self.mean, estimate.stderr, proportion(round(self.mean * self.n), self.n).ci)
         return self.leaning(estimate)
 
     def leaning(self, mean: Estimate, lean: float = 0.0) -> Estimate:
@@ -211,7 +181,7 @@ class Moments:
         low, high = mean.ci[0] + min(more, 0), mean.ci[1] + max(more, 0)
         if self.n >= 30:  # the mean is not beyond all the values on the side where they crowd
             low, high = (max(low, self.low), high) if lean > 0 else (low, min(high, self.high))
-        return replace(mean, ci=(low, high))
+        return Estimate(mean.value, mean.stderr, (low, high))
 
     def sd_estimate(self) -> Estimate:
         """By the delta method with the sample's own fourth moment, so no law is assumed."""

@@ -1,15 +1,14 @@
-"""The statistics of one output, in bounded memory however many missions there are."""
+"""The statistics of outputs, in bounded memory however many missions there are."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from recsim.graph.facts import Facts
 from recsim.model.spec import Statistic
@@ -18,76 +17,84 @@ from recsim.simulation.estimates.statistics import (
     Estimate,
     Moments,
     Z,
-    difference,
     hits,
     influence,
-    moments_by_row,
     present,
     proportion,
     quantile,
     survivors_last,
     tail_terms,
 )
+from recsim.simulation.estimates.sums import group_totals, moments_by_row
 from recsim.simulation.running.runner import Floats
 
 KEPT_VALUES = 2**23  # over all outputs: 64 MB, and as much again once they are sorted
-_SHORT = 4096  # missions in a batch, up to which a call to NumPy costs more than its arithmetic
-_TOGETHER = 64  # rows that stay in the processor's cache
+
+
+class Tallies:
+    """Takes in many rows together, since a call to NumPy for each would cost far more than its arithmetic.
+
+    `statistics` are by row. It keeps a copy of the first `keep` missions, and so holds on to no batch.
+    """
+
+    groups = 1
+
+    def __init__(self, rows: int, keep: int, statistics: Mapping[int, Iterable[Statistic]] | None = None) -> None:
+        self.count, self.keep = 0, keep
+        self._kept = np.empty((rows, 0))
+        self._moments = moments_by_row(self._kept)
+        self._standings: dict[int, list[Floats]] = {}
+        self._hits = {
+            row: {each: np.zeros(self.groups) for each in own if each.kind == "probability"}
+            for row, own in (statistics or {}).items()
+        }
+
+    def add(self, values: Floats, expected: int = 0, standings: Mapping[int, Floats] | None = None) -> None:
+        """`expected` is how many missions there will be. A row's probabilities are of its `standings`, if any."""
+        first, standings = self.count, standings or {}
+        self._moments = moments_by_row(values, self._moments if first else None)
+        self.count += values.shape[1]
+        for row, own in self._hits.items():
+            for statistic, counts in own.items():
+                own[statistic] = counts + group_totals(
+                    hits(standings.get(row, values[row]), statistic), first, self.groups
+                )
+        if first < (end := min(self.count, self.keep)):
+            if end > self._kept.shape[1]:
+                earlier, self._kept = self._kept, np.empty((len(values), min(max(expected, end), self.keep)))
+                self._kept[:, :first] = earlier[:, :first]
+            self._kept[:, first:end] = values[:, : end - first]
+            for row, each in standings.items():
+                self._standings.setdefault(row, []).append(each[: end - first])
+
+    def __getitem__(self, row: int) -> OutputTally:
+        """Of the missions so far."""
+        return OutputTally(*self._figures(row))
+
+    def _figures(self, row: int) -> tuple[Any, ...]:
+        moments, values = Moments(None, self._moments[:, row].tolist()), self._kept[row, : self.count]
+        return self.count, moments, values, {**self._hits.get(row, {})}, [*self._standings.get(row, ())]
 
 
 class OutputTally:
     """Means, spreads and the probabilities named beforehand use every mission.
 
-    Quantiles and cvars use the first `keep`, which are as good a sample as any; their intervals are that sample's.
-    The methods that end in `_estimate` take the missions for independent; a subclass overrides them where they are not.
+    Quantiles and cvars use the first missions' `values`, which are as good a sample as any; their intervals are that
+    sample's. The methods that end in `_estimate` take the missions for independent; a subclass overrides them where
+    they are not.
     """
 
     groups = 1
 
-    def __init__(self, keep: int, statistics: Iterable[Statistic] = ()) -> None:
-        self.count, self.moments = 0, Moments()
-        self.keep = keep
+    def __init__(
+        self, count: int, moments: Moments, values: Floats, hits: Mapping[Statistic, Floats], standings: list[Floats]
+    ) -> None:
+        self.count, self.moments, self.values = count, moments, values
+        self._hits, self._standings = hits, standings
         #: Gives the values that draws could lead to, or None. It is asked only if the missions show no spread.
-        self.span: Callable[[], Facts | None] = partial(_known, None)
+        self.span: Callable[[], Facts | None] = _no_span
         #: The time that a `first` which never came is known to outlast. None if NaN means only a missing value.
         self.outlasted: float | None = -math.inf
-        self._kept: list[Floats] = []
-        self._standings: list[Floats] = []
-        self._hits = {each: np.zeros(self.groups) for each in statistics if each.kind == "probability"}
-
-    def add(self, values: Floats, standings: Floats | None = None) -> None:
-        """Probabilities are of the `standings`, if there are any."""
-        self.moments.add(values)
-        self._note(values, standings)
-
-    def _note(self, values: Floats, standings: Floats | None = None) -> None:
-        for statistic, counts in self._hits.items():
-            counts += self._counted(hits(values if standings is None else standings, statistic), self.count)
-        room, self.count = self.keep - self.count, self.count + len(values)
-        if room > 0:
-            self._kept.append(values[:room])
-            if standings is not None:
-                self._standings.append(standings[:room])
-            self.__dict__.pop("ordered", None)
-
-    def add_difference(self, a: Floats, b: Floats, dates: bool) -> None:
-        """For the `dates` of a `first`, one that never came is later than one that did, and two such are a tie."""
-        gaps = difference(a, b)
-        if not dates:
-            return self.add(gaps)
-        never_a, never_b = np.isnan(a), np.isnan(b)
-        self.add(gaps, np.select([never_a & never_b, never_a, never_b], [0.0, math.inf, -math.inf], gaps))
-
-    @property
-    def values(self) -> Floats:
-        """The missions that were kept, in order."""
-        if len(self._kept) != 1:
-            self._kept = [np.concatenate(self._kept)]
-        return self._kept[0]
-
-    def head(self, count: int) -> Floats:
-        """The first missions, without the cost of joining all."""
-        return (self._kept[0] if len(self._kept[0]) >= count else self.values)[:count]
 
     @cached_property
     def ordered(self) -> Floats:
@@ -98,7 +105,7 @@ class OutputTally:
         if statistic in self._hits:
             return self._hits[statistic], self.count
         values = np.concatenate(self._standings) if self._standings else self.values
-        return self._counted(hits(values, statistic), 0), len(values)
+        return group_totals(hits(values, statistic), 0, self.groups), len(values)
 
     @property
     def tallies(self) -> list[OutputTally]:
@@ -163,9 +170,6 @@ class OutputTally:
         """Monte Carlo's variance of the mean over this run's, and its 95% interval."""
         return None
 
-    def _counted(self, found: NDArray[np.bool_], first: int) -> Floats:
-        return np.array([np.count_nonzero(found)], float)
-
     def _mean_estimate(self) -> Estimate:
         return self.moments.mean_estimate()
 
@@ -182,18 +186,8 @@ class OutputTally:
         return Moments(terms).mean_estimate()
 
 
-def add_each(tallies: Sequence[OutputTally], rows: Sequence[Floats]) -> None:
-    """A large table gives thousands of short rows, which NumPy takes far quicker together than one by one."""
-    is_short = len(rows) > _TOGETHER and 0 < len(rows[0]) <= _SHORT
-    for start in range(0, len(rows), _TOGETHER):
-        some = rows[start : start + _TOGETHER]
-        found = moments_by_row(np.array(some)) if is_short else [None] * len(some)
-        for tally, values, moments in zip(tallies[start : start + _TOGETHER], some, found, strict=True):
-            if moments and type(tally) is OutputTally and not math.isnan(moments[1]):
-                tally.moments.join(*moments)
-                tally._note(values)
-            else:
-                tally.add(values)
+def _no_span() -> None:
+    return None
 
 
 def _known(span: Facts | None) -> Facts | None:
@@ -202,6 +196,6 @@ def _known(span: Facts | None) -> Facts | None:
 
 def estimate(values: Floats, statistic: Statistic) -> Estimate:
     """Any statistic of a sample that is all at hand."""
-    tally = OutputTally(len(values))
-    tally.add(values)
-    return tally.estimate(statistic)
+    tallies = Tallies(1, len(values))
+    tallies.add(values[None])
+    return tallies[0].estimate(statistic)

@@ -21,8 +21,8 @@ from recsim.simulation.rare.missions import Setup, TiltedMissions
 from recsim.simulation.rare.tilting.events import CAME, MEAN, TargetEvent, if_rare, is_at_end, named_events
 from recsim.simulation.rare.ways import EXAMPLES, Examples
 from recsim.simulation.rare.weighting import Found, Weighting
-from recsim.simulation.record import rows_of
 from recsim.simulation.replay import Replay
+from recsim.simulation.rows import rows_of
 from recsim.simulation.running.runner import Progress
 from recsim.simulation.sampling.design import Design
 

@@ -7,7 +7,7 @@ the probability of each weighted hit times how far that hit is from this mean.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -25,10 +25,12 @@ from recsim.simulation.estimates.rare_events import RareEvent
 from recsim.simulation.estimates.spans import formula_of
 from recsim.simulation.estimates.statistics import Estimate, Moments, Z, hits, quantile, tail_terms
 from recsim.simulation.estimates.tally import OutputTally
+from recsim.simulation.ledger import Ledger
 from recsim.simulation.rare.learning import effective
 from recsim.simulation.rare.tilting.events import CAME, MEAN, TargetEvent
-from recsim.simulation.record import Record, Rows
+from recsim.simulation.record import Record
 from recsim.simulation.results import GoalResult, OutputResult, Simulation
+from recsim.simulation.rows import Rows
 from recsim.simulation.running.runner import Floats
 
 _FEWEST_HITS = 50  # equally weighted, for the spread of a part or of a point on a curve to be believed
@@ -41,13 +43,13 @@ class Found(NamedTuple):
 
     event: TargetEvent
     rare: RareEvent
-    rows: Rows
+    rows: Rows | Mapping[ResultRow, Floats]
     weights: Floats
     missions: int
 
 
-def free_of(events: Sequence[TargetEvent], rows: Rows) -> NDArray[np.bool_]:
-    free = np.ones(len(next(iter(rows.values()))), bool)
+def free_of(events: Sequence[TargetEvent], rows: Rows | Mapping[ResultRow, Floats]) -> NDArray[np.bool_]:
+    free = np.ones(len(rows[ResultRow("output", 0)]), bool)
     for event in events:
         free &= ~event.holds(rows[event.row])
     return free
@@ -64,15 +66,13 @@ class Weighting:
         self.outputs = {event.name for event in self._events if event.statistic in (MEAN, CAME)}
 
     def without_hits(self, rows: Rows) -> Rows:
-        free = free_of(self._events, rows)
-        return {row: values[free] for row, values in rows.items()}
+        return rows.among(free_of(self._events, rows))
 
-    def record(self, every: Record, clear: Record) -> Record:
+    def record(self, every: Ledger, clear: Ledger) -> Record:
         """`clear` holds the missions `without_hits`."""
         if not self._found:
-            return every
-        pairs = every.tallies.items()
-        return every.with_tallies({row: self._tally(row, tally, clear.tallies[row]) for row, tally in pairs})
+            return Record(every)
+        return Record(every, lambda row: self._tally(row, every.tally(row), clear.tally(row)))
 
     def _tally(self, row: ResultRow, every: OutputTally, clear: OutputTally) -> OutputTally:
         whole = next((each for each in self._found if self._is_settled_by(each.event, row)), None)
@@ -118,12 +118,10 @@ class Weighting:
         engine, outputs = self._engine, dict(result.outputs)
         events = []
         for event, rare, *_ in self._told:
-            events.append(replace(rare, estimate=record.tallies[event.row].estimate(event.statistic)))
+            events.append(replace(rare, estimate=record.tally(event.row).estimate(event.statistic)))
             own, output = outputs[event.name], engine.spec.outputs[engine.outputs.index(event.name)]
             if event.row.kind == "output" and event.statistic in (MEAN, CAME):
-                mean = record.tallies[event.row].estimate(MEAN)
-                tree, own = own._tree, OutputResult(output, mean, own.by)
-                own._tree, outputs[event.name] = tree, own
+                own = outputs[event.name] = OutputResult(output, record.tally(event.row).estimate(MEAN), own._split)
             if event.statistic == CAME:
                 own.never = 1 - rare.estimate.value
             elif not rare.doubt and own.mean == rare.estimate.value:

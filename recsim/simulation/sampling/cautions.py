@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -43,7 +43,7 @@ def design_cautions(design: Design, replications: int) -> Iterator[Notice]:
 
 def exceptions(tally: OutputTally) -> tuple[int, float]:
     """How many missions differ from the usual value, counted up to FEW_HITS, and that value."""
-    head = tally.head(_LOOKED_AT)
+    head = tally.values[:_LOOKED_AT]
     usual = float(np.sort(head)[len(head) // 2])
     if np.isnan(usual):  # a `first` that mostly never comes
         return min(tally.moments.n, FEW_HITS), usual
@@ -55,7 +55,7 @@ def exceptions(tally: OutputTally) -> tuple[int, float]:
 
     if others(head) >= FEW_HITS:
         return FEW_HITS, usual
-    if tally.keep >= tally.count:
+    if len(tally.values) == tally.count:
         return min(others(tally.values), FEW_HITS), usual
     # Not all were kept, but k like exceptions among n have a kurtosis of about n / k.
     return min(max(round(tally.moments.m2**2 / tally.moments.m4), 1), FEW_HITS), usual
@@ -98,7 +98,7 @@ def output_cautions(output: Output, tally: OutputTally, of: str = "") -> Iterato
             "interval are unreliable. Run more missions.",
             cell,
         )
-    elif count and is_dominated(lambda: tally.values, moments, tally.groups):
+    elif count and is_dominated(tally.values, moments, tally.groups):
         yield Notice(
             f"A few missions dominate {name} (skewness {moments.skewness:.0f}), so the interval of its mean may be too "
             "narrow. Run more missions.",
@@ -106,16 +106,15 @@ def output_cautions(output: Output, tally: OutputTally, of: str = "") -> Iterato
         )
 
 
-def is_dominated(values: Callable[[], Floats], moments: Moments, groups: int = 1) -> bool:
-    """The values are asked for only if the moments leave a doubt: joining them can take a tenth of a fast run."""
+def is_dominated(values: Floats, moments: Moments, groups: int = 1) -> bool:
     if moments.skewness**2 * _PER_SQUARED_SKEWNESS > moments.n:
         return True
     index = _HEAVY_INDEX if groups == 1 else _HEAVY_INDEX_IF_EVEN
-    return moments.skewness**2 > _HEAVY_LEAN**2 * moments.n and has_heavy_tail(values(), moments, index)
+    return moments.skewness**2 > _HEAVY_LEAN**2 * moments.n and has_heavy_tail(values, moments, index)
 
 
 def kept_cautions(tally: OutputTally) -> Iterator[Notice]:
-    if (kept := tally.keep) < tally.count:
+    if (kept := len(tally.values)) < tally.count:
         yield Notice(
             f"To save memory, quantiles, cvars and charts are of the first {kept:,} missions, and so are their "
             f"95% intervals, which reach up to {100 / math.sqrt(kept):.2g} percentage points each way. "
@@ -180,7 +179,7 @@ def statistic_cautions(
         yield Notice(message, str(cell))
     elif statistic.kind in ("sd", "cvar") and len(values := present(tally.values)) and not tally.moments.constant:
         terms = influence(values if statistic.kind == "sd" else tally.ordered, statistic)
-        if is_dominated(lambda: terms, Moments(terms)):
+        if is_dominated(terms, Moments(terms)):
             message = f"A few missions dominate {what}, so its interval may be too narrow. Run more missions."
             yield Notice(message, str(cell))
 

@@ -11,15 +11,16 @@ import numpy as np
 
 from recsim._errors import Notice
 from recsim.model.spec import Statistic
-from recsim.simulation.estimates.grouped import GroupedTally
+from recsim.simulation.estimates.grouped import GroupedTallies
 from recsim.simulation.estimates.statistics import student
-from recsim.simulation.estimates.tally import OutputTally
+from recsim.simulation.estimates.tally import Tallies
 from recsim.simulation.running.runner import Floats, Progress
-from recsim.simulation.sampling.cautions import design_cautions, kept_cautions
+from recsim.simulation.sampling.cautions import design_cautions
 from recsim.simulation.sampling.precision import Measure, StoppingRule
 from recsim.simulation.sampling.sampler import Sampler
 
 _BATCH_VALUES = 2**20  # over all outputs and sides
+_FEWEST = 256  # missions in a batch. NumPy spends as long on starting a shorter row as on its values
 
 Gather = Callable[[list[Floats]], None]  # takes each side's values, a row for each output
 
@@ -28,17 +29,16 @@ class Experiment:
     def __init__(self, sampler: Sampler, progress: Progress | None) -> None:
         self.sampler, self.design, self._progress = sampler, sampler.design, progress
         self.done, self.seconds = 0, 0.0
+        self.total = 0  # the missions that it is on its way to
         self._notices: list[Notice] = []
-        self._tallies: list[OutputTally] = []
 
-    def tally(self, keep: int, statistics: Iterable[Statistic] = ()) -> OutputTally:
-        plain = self.design.sampling == "mc"
-        self._tallies.append(
-            OutputTally(keep, statistics) if plain else GroupedTally(keep, statistics, self.design.groups)
-        )
-        return self._tallies[-1]
+    def tallies(self, rows: int, keep: int, statistics: Mapping[int, Iterable[Statistic]], quantiles: bool) -> Tallies:
+        """Without `quantiles`, values are kept only if the mean's interval needs them."""
+        if self.design.sampling == "mc":
+            return Tallies(rows, keep * quantiles, statistics)
+        return GroupedTallies(rows, keep, statistics, self.design.groups)
 
-    def run(self, gather: Gather, watched: Mapping[str, Measure]) -> None:
+    def run(self, gather: Gather, watched: Mapping[str, Callable[[], Measure]]) -> None:
         """A precision is asked of the means of the `watched`."""
         self.sampler.prepare()
         design = self.design
@@ -56,8 +56,8 @@ class Experiment:
 
     def _run_to(self, total: int, gather: Gather) -> None:
         """With several threads, one batch is tallied while the next runs."""
-        sides = self.sampler.sides
-        size = self.sampler.batch(_BATCH_VALUES // sum(side.engine.width for side in sides))
+        sides, self.total = self.sampler.sides, total
+        size = self.sampler.batch(max(_BATCH_VALUES // sum(side.engine.width for side in sides), _FEWEST))
         tallying: Future[None] | None = None
         with ThreadPoolExecutor(1, "recsim-tally") as beside:
             while self.done < total:
@@ -89,7 +89,6 @@ class Experiment:
         design, engines = self.design, [side.engine for side in self.sampler.sides]
         notices = [notice for engine in engines for notice in engine.notices]
         notices += [*self.sampler.notices, *design_cautions(design, self.done), *self._notices, *cautions]
-        notices += kept_cautions(self._tallies[0])
         return {
             "replications": self.done,
             "seed": design.seed,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from recsim._errors import Notice
 from recsim._text import quote
@@ -28,7 +28,8 @@ def _half_width(mean: Estimate) -> float:
 
 
 class StoppingRule:
-    def __init__(self, design: Design, precision: Precision, watched: Mapping[str, Measure]) -> None:
+    def __init__(self, design: Design, precision: Precision, watched: Mapping[str, Callable[[], Measure]]) -> None:
+        """Each of the `watched` gives its measure of the missions so far."""
         self.design, self.precision, self.watched = design, precision, dict(watched)
         self.most = design.total or MOST_MISSIONS
         self.notices: list[Notice] = []
@@ -37,10 +38,10 @@ class StoppingRule:
         """None when the run is over."""
         if not done:
             return self._rounded(_FIRST_LOOK)
-        needs = {name: self._need(tally, done) for name, tally in self.watched.items()}
+        needs = {name: self._need(measure(), done) for name, measure in self.watched.items()}
         for name, need in needs.items():
-            if need > done and (done >= self.most or self._hopeless(self.watched[name], done)):
-                self.notices.append(self._missed(name, self.watched.pop(name), done))
+            if need > done and (done >= self.most or self._hopeless(self.watched[name](), done)):
+                self.notices.append(self._missed(name, self.watched.pop(name)(), done))
         wanted = max((needs[name] for name in self.watched), default=0.0)
         if done < min(_SEARCH, self.most) and self._unsettled():
             wanted = max(wanted, 2 * done)
@@ -79,7 +80,7 @@ class StoppingRule:
 
     def _unsettled(self) -> bool:
         """A rare event that has come a few times, or nothing but constants so far, says little of the error."""
-        counts = [exceptions(tally)[0] for measure in self.watched.values() for tally in measure.tallies]
+        counts = [exceptions(tally)[0] for measure in self.watched.values() for tally in measure().tallies]
         return any(0 < count < FEW_HITS for count in counts) or (bool(counts) and not any(counts))
 
     def _missed(self, name: str, tally: Measure, done: int) -> Notice:
