@@ -17,7 +17,7 @@ from recsim.simulation.running.runner import Floats
 
 NO_MOMENTS = 0, 0.0, 0.0, 0.0, 0.0, math.inf, -math.inf
 
-_TILE = 2**15  # values
+_TILE = 2**16  # values
 _SHORT = 2**13  # values in a row. BLAS shares a longer product among threads, and so rounds it by their number
 
 
@@ -34,7 +34,6 @@ def moments_by_row(rows: Floats, earlier: Floats | None = None) -> Floats:
     pieces = np.empty((-(-rows.shape[1] // _TILE), len(NO_MOMENTS), len(rows)))
     scratch = np.empty((2, min(rows.size, _TILE)))  # fresh memory for each tile would cost more than the sums
     with np.errstate(over="ignore", invalid="ignore"):
-        np.setbufsize(16)  # or NumPy copies short rows into a long one. Leaving `errstate` undoes it
         for own, start, tile in tiles(rows):
             _fill(pieces[start // _TILE, :, own], tile, *scratch[:, : tile.size].reshape(2, *tile.shape))
     if earlier is not None:
