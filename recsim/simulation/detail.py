@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import Any
 
 from recsim._errors import RecsimError
@@ -53,10 +54,16 @@ def mission_span(engine: Engine, genes: Sequence[float]) -> tuple[float, float] 
     given, traced = (spec.mission, transition.mission) if is_timed else (spec.steps, transition.steps)
     if not spec.states or not traced or getattr(traced.value, "stage", None) is Stage.MISSION:
         return None
-    evaluator = Evaluator(spec.book, inputs_for(spec, genes))
-    end = to_number(evaluator.value(given)) if isinstance(given, Address) else given
-    is_drawn = transition.clock and getattr(transition.clock.initial, "stage", None) is Stage.MISSION
-    start = to_number(evaluator.value(spec.clock.initial)) if spec.clock and not is_drawn else None
+    # Making an evaluator reads the whole workbook, which a traced number spares.
+    evaluator = cache(lambda: Evaluator(spec.book, inputs_for(spec, genes)))
+
+    def number(cell: Address, traced: object) -> float | None:
+        return traced if type(traced) is float else to_number(evaluator().value(cell))
+
+    end = number(given, traced.value) if isinstance(given, Address) else given
+    initial = transition.clock.initial if transition.clock else None
+    is_drawn = getattr(initial, "stage", None) is Stage.MISSION
+    start = number(spec.clock.initial, initial) if spec.clock and not is_drawn else None
     return (start or 0.0, end) if end is not None and end > (start or 0.0) else None
 
 
