@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 from recsim.report.figures import Figure, Interval
@@ -29,6 +30,26 @@ _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\
 
 def printable(text: object) -> str:
     return _UNPRINTABLE.sub(lambda found: " " if found[0].isspace() else "\ufffd", str(text))
+
+
+class LateRows(Sequence[Sequence[Entry]]):
+    """Rows that are made when first read. A detail may have thousands, and the terminal reads none of them."""
+
+    def __init__(self, make: Callable[[], Iterable[Sequence[Entry]]]) -> None:
+        self._make = make
+
+    @cached_property
+    def _rows(self) -> list[Sequence[Entry]]:
+        return list(self._make())
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._rows[index]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return list, (self._rows,)
 
 
 @dataclass(frozen=True)
@@ -171,7 +192,7 @@ class Document:
         return f"{self.title} of {self.subject}" if self.subject else self.title
 
     def shown_tables(self, details: bool = True) -> list[Table]:
-        return [table.without_empty_columns() for table in self.tables if table.rows and (details or not table.detail)]
+        return [table.without_empty_columns() for table in self.tables if (details or not table.detail) and table.rows]
 
     def shown_lead(self) -> list[Table]:
         return [table for table in self.lead if table.rows]

@@ -6,10 +6,11 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from copy import copy
+from functools import partial
 from typing import NamedTuple
 
 from recsim._text import listing
-from recsim.report.document import Entry, Table
+from recsim.report.document import Entry, LateRows, Table
 from recsim.report.figures import Figure, counted, estimated, exact, in_words
 from recsim.report.source import Source
 from recsim.simulation.results import OutputResult, Part
@@ -144,11 +145,16 @@ def split_in_words(split: Split, chief: OutputResult) -> str:
     return f"{text} This run does not tell it apart from {others}." if rivals else text
 
 
-def _figures(output: OutputResult, part: Part, whole: float, source: Source) -> list[Entry]:
-    is_share = _meaning(output)[1]
-    mean, interval = estimated(part.mean, part.ci, is_share or source.is_percent(output.name))
-    share = Figure(abs(part.mean) / whole, -3, True) if output._adds_up and whole else ""
-    return [mean, interval, "" if is_share else share]
+def _is_percent(output: OutputResult, source: Source) -> bool:
+    return _meaning(output)[1] or source.is_percent(output.name)
+
+
+def _rows(split: Split, parts: Iterable[tuple[str, Part]], source: Source) -> Iterator[list[Entry]]:
+    output, whole, percent = split.output, split.whole, _is_percent(split.output, source)
+    has_share = output._adds_up and whole and not _meaning(output)[1]
+    for label, part in parts:
+        share = Figure(abs(part.mean) / whole, -3, True) if has_share else ""
+        yield [label, *estimated(part.mean, part.ci, percent), share]
 
 
 def leading_table(split: Split, source: Source) -> Table:
@@ -166,20 +172,19 @@ def part_tables(outputs: Iterable[OutputResult], leading: Sequence[Split], sourc
     section = f"What makes up {leading[0].output.name}" if leading else ""
     for output in (output for output in outputs if output.by):
         split, tree = _top_level(output), output._tree
-        whole = split.whole
         headers = [output.name if output._is_text else split.title.replace("Parts of ", "Part of ")]
         headers += [_meaning(output)[0], "95% interval", "Share"]
-        rows: list[list[Entry]] = [[label, *_figures(output, part, whole, source)] for label, part in split.parts]
         own = section if output.name in led else output.name
         is_deep = tree and any(len(path) > 1 for path in tree.parts)
         is_asked = bool(tree and tree.is_asked) or not leading
         if output.name in led or is_asked or not is_deep:
             most = 0 if not is_asked and output.name not in led else _LEADING * (3 if is_asked else 1)
             place = None if is_deep else own
+            rows = LateRows(partial(_rows, split, split.parts, source))
             yield Table(split.title, headers, rows, detail=not most, most=most, bars="Share", section=place)
         if tree and is_deep:
             paths = list(_opened(output, tree.parts))
-            rows = [[p[-1], *_figures(output, _shown(output, tree.parts[p]), whole, source)] for p in paths]
+            rows = LateRows(partial(_rows, split, [(p[-1], _shown(output, tree.parts[p])) for p in paths], source))
             depths = [len(path) - 1 for path in paths]
             yield Table(split.title, headers, rows, detail=True, bars="Share", depths=depths, section=own)
 
@@ -205,13 +210,17 @@ def component_tables(outputs: Iterable[OutputResult], source: Source, section: s
         if output._tree and output._tree.parts:
             tables[output._tree.title, output._tree.column].append(output)
     for (title, column), own in tables.items():
-        trees = [output._tree for output in own if output._tree]
-        rows: list[list[Entry]] = []
-        for path in dict.fromkeys(path for tree in trees for path in tree.components):
-            parts = [(output, tree.parts.get(path)) for output, tree in zip(own, trees, strict=True)]
-            means = [_figures(each, _shown(each, part), 0, source)[0] if part else exact(0) for each, part in parts]
-            rows.append([path[-1], path[0] if len(path) > 1 else "", *means])
-        rows.sort(key=lambda row: -abs(getattr(row[2], "value", 0.0)))
         headers = [title, column, *(source.labelled(output.name) for output in own)]
-        note = "Means for one mission."
+        rows, note = LateRows(partial(_side_by_side, own, source)), "Means for one mission."
         yield Table(f"Each {title.lower()}", headers, rows, note, detail=True, section=section)
+
+
+def _side_by_side(outputs: Sequence[OutputResult], source: Source) -> list[list[Entry]]:
+    trees = [(output, output._tree, _is_percent(output, source)) for output in outputs if output._tree]
+    paths = dict.fromkeys(path for _, tree, _ in trees for path in tree.components)
+    rows: list[list[Entry]] = [[path[-1], path[0] if len(path) > 1 else ""] for path in paths]
+    for output, tree, percent in trees:
+        for row, path in zip(rows, paths, strict=True):
+            part = _shown(output, tree.parts[path]) if path in tree.parts else None
+            row.append(estimated(part.mean, part.ci, percent)[0] if part else exact(0))
+    return sorted(rows, key=lambda row: -abs(getattr(row[2], "value", 0.0)))
