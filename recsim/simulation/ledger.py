@@ -124,6 +124,8 @@ class Ledger:
         if not self.sides:
             is_doubted = self._is_at_end(row, moments) or (moments.constant and self._lacks_an_event)
             return self.engine.span(row, self.genes) if is_doubted else None
+        if not all(row in side for side in self.sides):  # a label or a group of one plan alone
+            return None
         a, b = (side.engine.span(row) for side in self.sides)
         if not any(side.engine.span(row, side.genes) for side in self.sides):
             return None

@@ -201,6 +201,13 @@ def test_a_roll_up(count):
     assert near(gaps["A"], downtime(0, MISSION, 20) - downtime(0, MISSION, life(0))) and abs(gaps["B"].mean) < 1e-9
 
 
+def test_comparing_plans_whose_groups_differ():
+    gaps = units(17, COLUMNS).compare({"U0.Group": "C", "U1.Group": "C"}, {}, 2000, by="Group")
+    lost = [downtime(0, MISSION, life(k)) for k in range(2)]
+    assert near(gaps["Downtime"].by["C"], sum(lost)) and near(gaps["Downtime"].by["A"], -lost[0])
+    assert gaps["Unbroken"].by["C"].mean == gaps.a["Unbroken"].by["C"].mean and gaps.to_dict()
+
+
 def test_a_by_that_names_a_heading_rolls_up_to_it():
     assert set(units(4, [("Up", "=SUM({1})", "average", "=Model!I1")]).simulate(50)["Up"].by) == {"A", "B", "(none)"}
 
