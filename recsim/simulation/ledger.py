@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property, partial
 
 import numpy as np
@@ -69,11 +69,10 @@ class Ledger:
         keeps = {_WHOLE: keep, _PERIOD: max(keep // periods.count, 64) if periods else 0, _BESIDE: _KEPT_BESIDE}
         self._taken = []  # for each block and side, its rows' positions, unless it is a slice of the batch
         if sides or only:
-            rows = filter(only, dict.fromkeys(row for layout in layouts for row in layout.positions))
+            given = [row for layout in layouts for row in layout.positions]
+            rows = filter(only, dict.fromkeys([*given, *(_regrouped(*sides) if sides else ())]))
             blocks = _Blocks({row: k for k, row in enumerate(sorted(rows, key=_use))})
-            self._taken = [
-                [np.array([layout.positions.get(row, -1) for row in own]) for layout in layouts] for own in blocks.rows
-            ]
+            self._taken = [[np.array(list(map(layout.find, own))) for layout in layouts] for own in blocks.rows]
         self._blocks, self._tallies = blocks, []
         self._dates: list[list[int]] = []  # in each block, the outputs that are a `first`
         for own in blocks.rows:
@@ -144,6 +143,17 @@ class Ledger:
     def _is_at_end(self, row: ResultRow, moments: Moments) -> bool:
         span = self.engine.span(row, self.genes)
         return bool(span and any(math.isclose(moments.mean, end, rel_tol=1e-9) for end in (0, *span[:2])))
+
+
+def _regrouped(a: Ledger, b: Ledger) -> Iterator[ResultRow]:
+    """A group of one member has no row of its own, but needs one if the other plan's group is another."""
+    for own, other in ((a, b), (b, a)):
+        for i in own.engine.rollups.keys() & other.engine.rollups.keys():
+            for path, labels in own.engine.rollups[i].members.items():
+                theirs = other.engine.rollups[i]
+                if theirs.members.get(theirs.matching(path)) != labels:
+                    kinds = (kind for kind in ("part", "share") if ResultRow(kind, i, labels[0]) in own)
+                    yield from (ResultRow(kind, i, path) for kind in kinds)
 
 
 def _standings(a: Floats, b: Floats, gaps: Floats) -> Floats:

@@ -72,7 +72,10 @@ class Record:
     def _split(self, i: int) -> tuple[dict[str, Part], Tree | None]:
         parts, tree = self._parts(i), None
         if rollup := self.engine.rollups.get(i):
-            found = ((path, parts.get(path if len(each) > 1 else each[0])) for path, each in rollup.members.items())
+            if self.sides and (other := self.sides[1].engine.rollups.get(i)):
+                rollup = rollup.beside(other)
+            members = rollup.members.items()
+            found = ((path, parts.get(path if len(each) > 1 or path in parts else each[0])) for path, each in members)
             known = {path: part for path, part in found if part}
             tree = Tree(rollup.title, rollup.column, rollup.is_asked, rollup.components, known)
             if rollup.keys is not None:

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 from recsim._errors import RecsimError
 from recsim._garbage import seldom_collecting
@@ -21,7 +22,8 @@ Path = tuple[str, ...]
 _SYSTEMS = ("System", "Group")  # the columns that reports open down from, if none is asked for
 
 
-class Rollup(NamedTuple):
+@dataclass
+class Rollup:
     """`members` has the labels under each path, such as (system,), (system, component) and (system, component, mode).
 
     `title` is the table's first heading, and `column` the heading of the top level, which `is_asked` for or not.
@@ -33,6 +35,23 @@ class Rollup(NamedTuple):
     components: list[Path]
     members: dict[Path, list[str]]
     keys: list[Path] | None  # those that a result is `by`, if not its labels
+
+    @cached_property
+    def _by_tail(self) -> dict[Path, Path]:
+        return {path[1:]: path for path in self.members if path[1:]}
+
+    def matching(self, path: Path) -> Path:
+        """What another plan's path is called here."""
+        same = (path, self._by_tail.get(path[1:]), path[1:], self._by_tail.get(path))
+        return next((each for each in same if each in self.members), path)
+
+    def beside(self, other: Rollup) -> Rollup:
+        """With the groups that only the other plan has."""
+        more = {
+            path: own for path, own in other.members.items() if not path[1:] and self.matching(path) not in self.members
+        }
+        keys = [*self.keys, *more] if self.keys is not None and self.is_asked else self.keys
+        return replace(self, members=self.members | more, keys=keys)
 
 
 class _Columns:

@@ -79,7 +79,7 @@ class Layout:
         self.given = self.size = len(mission.rows)
         self.formulas: list[tuple[slice, Callable[[Rows, Floats], object]]] = []  # each fills its rows
         self.extremes: dict[int, tuple[int, int]] = {}  # by output, the rows of the lowest and highest number of its By
-        outputs, positions = engine.spec.outputs, self.positions
+        outputs, positions, self._rollups = engine.spec.outputs, self.positions, engine.rollups
         for i in detail.splits:
             if ResultRow("lowest", i) in positions:
                 self.extremes[i] = positions.pop(ResultRow("lowest", i)), positions.pop(ResultRow("highest", i))
@@ -99,6 +99,13 @@ class Layout:
                 self._join("share", i, joined, np.add)
             elif outputs[i].over_time == "first":
                 self._came([ResultRow("part", i, path) for path in joined])
+
+    def find(self, row: ResultRow) -> int:
+        """Of another plan's row, or -1. Here its group may have one member, or its component lie in another group."""
+        if isinstance(row.label, tuple) and row not in self.positions and (rollup := self._rollups.get(row.index)):
+            path = rollup.matching(row.label)
+            row = row._replace(label=rollup.members[path][0] if len(rollup.members.get(path, ())) == 1 else path)
+        return self.positions.get(row, -1)
 
     def _derive(self, rows: Sequence[ResultRow], formula: Callable[[Rows, Floats], object]) -> None:
         start, self.size = self.size, self.size + len(rows)

@@ -208,6 +208,18 @@ def test_comparing_plans_whose_groups_differ():
     assert gaps["Unbroken"].by["C"].mean == gaps.a["Unbroken"].by["C"].mean and gaps.to_dict()
 
 
+def test_the_difference_of_a_group_is_that_of_its_members_in_each_plan():
+    """A has one member against two, B another single one, C is in plan a alone and D in plan b."""
+    a = {"U0.Group": "C", "U1.Group": "A", "U3.Group": "B", "U2.Group": "C"}
+    result = units(4, COLUMNS).compare(a, {"U2.Group": "D"}, 500, by="Group")
+    for name in ("Downtime", "Charged"):
+        ours, theirs, gaps = (each[name].by for each in (result.a, result.b, result.difference))
+        assert set(gaps) == {"A", "B", "C", "D"}
+        for group, gap in gaps.items():
+            means = [side[group].mean if group in side else 0 for side in (ours, theirs)]
+            assert gap.mean == pytest.approx(means[0] - means[1]) != 0
+
+
 def test_a_by_that_names_a_heading_rolls_up_to_it():
     assert set(units(4, [("Up", "=SUM({1})", "average", "=Model!I1")]).simulate(50)["Up"].by) == {"A", "B", "(none)"}
 
