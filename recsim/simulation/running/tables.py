@@ -17,7 +17,7 @@ from recsim.simulation.running.threads import Threads
 _A_STEP, _A_ROW = 40e-9, 8e-9  # seconds
 _COMPILING, _COMPILING_A_STATE = 0.5, 1.5e-3  # seconds that unrolling takes: for any model, and for each state
 _WORTH = 0.3  # of the time to compile. The missions that were run so far are likely to be run again
-_STEPS_A_CASE = 4e5  # that save `_WORTH` of the time to compile it, since both grow with the size of the step
+_STEPS_A_CASE = 6e5  # that repay writing its code, with LLVM's part cached. Both grow with the size of the step
 _FEWEST_CASES = 3  # a shorter run does not look for any
 _BUSY = 16  # rows that a step looks at
 
@@ -33,7 +33,7 @@ class Tables:
         self._threads = self._quickest = self._compiled()
         self.kernel: TableKernel = self._threads.kernel  # type: ignore[assignment]
         self._each: float | None = None  # the nominal seconds of a mission
-        self._steps, self._spent, self.is_unrolled, self._unrolls = 0, 0.0, False, False
+        self._steps, self._missions, self.is_unrolled, self._unrolls = 0, 0, False, False
 
     def _compiled(self, split: cases.Split | None = None) -> Threads:
         table = self.table
@@ -50,15 +50,15 @@ class Tables:
         if self._each is None:
             self._each = self.seconds(plan, 0)
             self._steps, self._unrolls = self.kernel.counted[0], self._suits_unrolling()
-        seconds = self._spent + missions * self._each
+        missions += self._missions
         if self._unrolls:
             compiling = _COMPILING + _COMPILING_A_STATE * len(self.table.spec.states)
-            if not self.is_unrolled and seconds > _WORTH * compiling:
+            if not self.is_unrolled and missions * self._each > _WORTH * compiling:
                 self.is_unrolled = bool(self.unrolled)
-        elif self._quickest is self._threads and self._is_worth_splitting(self._steps * seconds / self._each):
+        elif self._quickest is self._threads and self._is_worth_splitting(missions * self._steps):
             self._quickest = self._compiled(self._split)
 
-    def _is_worth_splitting(self, steps: float) -> bool:
+    def _is_worth_splitting(self, steps: int) -> bool:
         most = steps / _STEPS_A_CASE
         return most > _FEWEST_CASES and self._split is not None and most > cases.count(self._split)
 
@@ -91,7 +91,7 @@ class Tables:
     ) -> Batch:
         if len(plans):
             self.expect(plans[0], missions := int(np.sum(count)))
-            self._spent += missions * (self._each or 0.0)
+            self._missions += missions
         if self.is_unrolled:
             return self.unrolled.run(plans, first, count, seed, data, counted)
         batch = self._quickest.run(plans, first, count, seed, data, counted)

@@ -63,14 +63,18 @@ def _outcomes(term: Any) -> Iterator[Any]:
             waiting += each.args[1:]
 
 
+def _is_choice(term: Any) -> bool:
+    return type(term) is Node and term.op == Op.SELECT and term.stage is Stage.MISSION
+
+
 def _split(step: Step, events: Sequence[Any], room: list[None]) -> Split | Step:
     """Each test takes an item from `room`, so that too large a tree is not built to its end."""
     for event in events:
-        if room and type(event) is Node and event.op == Op.SELECT:
+        if room and _is_choice(event):
             room.pop()
             test = event.args[0]
-            while test.op == Op.EQ and type(inner := test.args[0]) is Node and inner.op == Op.SELECT:
-                test = inner.args[0]
+            while test.op == Op.EQ and _is_choice(test.args[0]):  # such as that of the row, which it then knows
+                test = test.args[0].args[0]
             return Split([test], *(_split(*step.given({test: holds}, events), room) for holds in (True, False)))
     # Nothing that a failed step computes is used.
     return step.given(dict.fromkeys(disjuncts(step.failed), False))[0]._replace(failed=step.failed)
