@@ -149,8 +149,8 @@ def _regrouped(a: Ledger, b: Ledger) -> Iterator[ResultRow]:
     """A group of one member has no row of its own, but needs one if the other plan's group is another."""
     for own, other in ((a, b), (b, a)):
         for i in own.engine.rollups.keys() & other.engine.rollups.keys():
+            theirs = other.engine.rollups[i]
             for path, labels in own.engine.rollups[i].members.items():
-                theirs = other.engine.rollups[i]
                 if theirs.members.get(theirs.matching(path)) != labels:
                     kinds = (kind for kind in ("part", "share") if ResultRow(kind, i, labels[0]) in own)
                     yield from (ResultRow(kind, i, path) for kind in kinds)

@@ -47,10 +47,9 @@ def locate_in_table(book: Workbook, reference: TableReference, cell: Address) ->
     if table is None:
         raise Failure(REF, f"there is no table {reference.table!r}" if reference.table else "the cell is in no table")
     if reference.parts == ("#this row",) and len(reference.columns) == 1:  # by far the most common
-        (sheet, top, left, bottom, _), row = table.area, cell.row
-        if top + table.header_rows <= row <= bottom - table.totals_rows:
-            column = left + _table_column(table, reference.columns[0])
-            return Ref((tuple.__new__(Area, (sheet, row, column, row, column)),))
+        [row] = _table_rows(table, "#this row", cell)
+        column = table.area.left + _table_column(table, reference.columns[0])
+        return Ref((Area(table.area.sheet, row, column, row, column),))
     rows = [row for part in reference.parts or ("#data",) for row in _table_rows(table, part, cell)]
     columns = [table.area.left + _table_column(table, name) for name in reference.columns] or [
         table.area.left,

@@ -12,7 +12,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from recsim.model.spec import Statistic
 from recsim.simulation.estimates.statistics import (
@@ -70,9 +69,6 @@ class GroupedTally(OutputTally):
     def __init__(self, centre: float, sums: Floats, *figures: Any) -> None:
         super().__init__(*figures)
         self.groups, self._centre, self._sums = sums.shape[1], centre, sums
-
-    def _counted(self, found: NDArray[Any]) -> Floats:
-        return group_totals(found, 0, self.groups)
 
     def independent(self, terms: Floats) -> Floats:
         return self._counted(terms - terms.mean())

@@ -9,6 +9,7 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from recsim.graph.facts import Facts
 from recsim.model.spec import Statistic
@@ -105,7 +106,7 @@ class OutputTally:
         if statistic in self._hits:
             return self._hits[statistic], self.count
         values = np.concatenate(self._standings) if self._standings else self.values
-        return group_totals(hits(values, statistic), 0, self.groups), len(values)
+        return self._counted(hits(values, statistic)), len(values)
 
     @property
     def tallies(self) -> list[OutputTally]:
@@ -169,6 +170,10 @@ class OutputTally:
     def gain(self) -> tuple[float, tuple[float, float]] | None:
         """Monte Carlo's variance of the mean over this run's, and its 95% interval."""
         return None
+
+    def _counted(self, found: NDArray[Any]) -> Floats:
+        """Each group's total."""
+        return group_totals(found, 0, self.groups)
 
     def _mean_estimate(self) -> Estimate:
         return self.moments.mean_estimate()

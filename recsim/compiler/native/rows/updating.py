@@ -93,14 +93,20 @@ def _update(scope: Scope, row: Scope, update: Update) -> None:
 
 def _update_group(scope: Scope, row: Scope, groups: RowGroups, own: list[KeptReduction]) -> None:
     position = row.place(groups, lambda: groups.of_row).fixed(INT)
-    with row.code.when(position >= 0) if groups.is_partial else nullcontext():
-        if groups.is_partial:
-            row = row.branch()
-            row.compute(kept.term for kept in own)
-        with row.code.when(reduce(or_, (_differs(row, kept) for kept in own)) & (position >= 0)):
+
+    def take_in(member: Scope) -> None:
+        with member.code.when(reduce(or_, (_differs(member, kept) for kept in own)) & (position >= 0)):
             group = scope.in_row(groups.axis, position)
-            _take_in(group, row, own)
+            _take_in(group, member, own)
             mark(group, source_of(own[0]))
+
+    if not groups.is_partial:
+        take_in(row)
+        return
+    with row.code.when(position >= 0):  # so that the rows which are left out compute no term
+        member = row.branch()
+        member.compute(kept.term for kept in own)
+        take_in(member)
 
 
 def _differs(row: Scope, kept: KeptReduction) -> Value:

@@ -39,14 +39,14 @@ def by_event(plan: TablePlan) -> Split | None:
     tested = Counter(node.args[0] for node in nodes if node.op == Op.EQ and type(node.args[1]) is not Node)
     events = [node for node in nodes if tested[node] > 1 and Node not in map(type, _outcomes(node))]
     stopped, past, _, landed = machine.usual
-    step, seldom = plan.step, []
-    tests = [stopped, landed, not plan.turning and crossing(machine.registers), *events[:2]]
-    for implied in (None, past, None):
-        if type(test := tests.pop(0)) is Node:
-            seldom.append(test)
-            step, tests = step.given({test: False, implied: False}, tests)
+    crosses = False if plan.turning else crossing(machine.registers)
+    # Whether a step crosses is simpler to tell once it is known not to end the mission.
+    step, (crosses, *events) = plan.step.given(dict.fromkeys((stopped, past, landed), False), [crosses, *events[:2]])
+    step, events = step.given({crosses: False}, events)
+    ends = landed if type(landed) is Node else past  # a step that goes past Mission has landed too
+    seldom = [test for test in (stopped, ends, crosses) if type(test) is Node]
     # What kind of event comes next, and then what it does. A third choice gains nothing.
-    for chosen in (tests, tests[:1]):
+    for chosen in (events, events[:1]):
         found = _split(step, chosen, room := [None] * _MOST_CASES)
         if room and isinstance(found, Split):
             return Split(seldom, plan.step, found) if seldom else found
