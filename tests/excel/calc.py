@@ -3,8 +3,9 @@
 import builtins
 import re
 import sys
+from concurrent.futures import Future
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
 from recsim.workbook.address import Area, parse_area, quote_sheet
@@ -34,6 +35,22 @@ def options(**values):
         import_uno().createUnoStruct("com.sun.star.beans.PropertyValue", name, 0, value, 0)
         for name, value in values.items()
     )
+
+
+class Callback:
+    """A call that LibreOffice's main thread makes, between its own events."""
+
+    def __init__(self, call):
+        self.call, self.outcome = call, Future()
+
+    def getTypes(self):
+        return (import_uno().getTypeByName("com.sun.star.awt.XCallback"),)
+
+    def notify(self, _):
+        try:
+            self.outcome.set_result(self.call())
+        except Exception as error:
+            self.outcome.set_exception(error)
 
 
 def as_excel(formula):
@@ -92,7 +109,12 @@ class Application(Strict):
         resolver = local.ServiceManager.createInstanceWithContext("com.sun.star.bridge.UnoUrlResolver", local)
         context = resolver.resolve(f"uno:pipe,name={pipe};urp;StarOffice.ComponentContext")
         self.desktop = context.ServiceManager.createInstanceWithContext("com.sun.star.frame.Desktop", context)
+        self.events = context.ServiceManager.createInstanceWithContext("com.sun.star.awt.AsyncCallback", context)
         self.on_status, self.active, self.note = on_status, None, lambda call: None
+
+    def on_main_thread(self, call):
+        self.events.addCallback(callback := Callback(call), None)
+        return callback.outcome.result(timeout=120)
 
     def _show(self, text):
         assert text is False or len(text) <= 255
@@ -265,8 +287,10 @@ class Worksheet(Strict):
         self.Parent.document.Sheets.moveByName(self.Name, Before.Index - 1)
 
     def Copy(self, Before, After):
+        """importSheet takes no lock. On another thread it races with the window's events, and closing then crashes."""
         assert After.Visible
-        After.Parent.document.Sheets.importSheet(self.Parent.document, self.Name, After.Index)
+        copy = partial(After.Parent.document.Sheets.importSheet, self.Parent.document, self.Name, After.Index)
+        self.Parent.Application.on_main_thread(copy)
 
     def Delete(self):
         assert not self.Parent.Application.DisplayAlerts

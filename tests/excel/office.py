@@ -132,7 +132,7 @@ class Office:
         self.close_books()
 
     def close_books(self):
-        """LibreOffice 7.4 now and then crashes as it closes a workbook that has had charts."""
+        """Should LibreOffice have crashed, the tests that follow get a new one."""
         try:
             for book in list(self.app.Workbooks):
                 book.Close(False)
