@@ -10,6 +10,8 @@ from recsim.api.model import Model
 from recsim.authoring.files import uncomputed
 from recsim.plant.sheets import write
 from recsim.plant.study import Study, rows
+from recsim.report.describe import describe
+from recsim.report.source import Source
 from recsim.workbook.reading.reader import parse_workbook
 from tests.plant.lists import model_of
 from tests.support import WORKBOOKS
@@ -89,3 +91,14 @@ def test_importance_refuses_what_has_no_value_at_each_moment(output):
 def test_a_comparison_names_a_changed_cell_by_its_component():
     model = recsim.load(WORKBOOKS / "plant.xlsx")
     assert "Dryer.Life" in str(model.compare({}, {"Equipment!F17": 500}, 4))
+
+
+def test_a_comparison_fits_a_screen_and_says_where_the_loss_differs():
+    model = recsim.load(WORKBOOKS / "plant.xlsx")
+    result = model.compare({}, {"Equipment!F17": 500}, 200)
+    lines = str(result).splitlines()
+    heading = next(k for k, line in enumerate(lines) if line.startswith("Lost production, by Component"))
+    assert len(lines) < 50 and lines[heading + 2].startswith("Dryer")
+    assert not any(line.startswith(("Stock-outs", "Part of")) for line in lines)
+    sections = {each.title: each for each in describe(result, Source.of(model._engine)).shown_sections()}
+    assert len(sections["Results"].tables[0].rows) == len(result.difference) and sections["Stock-outs"].tables

@@ -8,8 +8,9 @@ from dataclasses import replace
 
 from recsim._text import show
 from recsim.report.content.outputs import has_sample, moments_of
+from recsim.report.content.parts import Split, distinct, leading_splits, rows_in_terminal
 from recsim.report.content.plans import change_table
-from recsim.report.content.simulation import GAIN_NOTE, gain_of, run_of
+from recsim.report.content.simulation import GAIN_NOTE, OUTPUTS, brief_and_whole, gain_of, run_of
 from recsim.report.content.times import at_table, period_charts, period_section, period_tables
 from recsim.report.document import Chart, Document, Entry, Mark, Table
 from recsim.report.figures import count, estimated, in_words
@@ -29,27 +30,32 @@ def document(result: Comparison, source: Source) -> Document:
     headers = ["Result", "Mean of a", "Mean of b", "a - b", "95% interval", "SD", "a lower", "a higher", "Gain"]
     note = "The interval and the SD are of a - b, mission by mission. The columns 'a lower' and 'a higher' give the "
     note += "shares of missions in which plan a has the lower value, and the higher."
-    table = Table("Differences", headers, rows, f"{note} {GAIN_NOTE}" if any(row[-1] for row in rows) else note)
+    note += f" {GAIN_NOTE}" * any(row[-1] for row in rows)
+    table = Table("Differences", headers, rows, note)
     changes = change_table(source.model.spec, result.decisions_a, result.decisions_b, result.changes)
     run, summary = run_of(result)
     if result.independent_after is not None:
         run.append(("Draws", f"shared up to Time {show(result.independent_after)}, then independent"))
         summary += f"; draws {run[-1][1]}"
     at = at_table(result.at, result.difference.values(), "Differences over time, a - b")
-    tables = [changes, table, *(_parts(result, name) for name in result.difference), at]
+    leading = leading_splits(distinct(result.a.values()), source)
+    parts = (_parts(result, name, rows_in_terminal(result.a[name], leading)) for name in result.difference)
+    tables = [changes, *brief_and_whole(table, result.difference.values()), *parts, replace(at, section=OUTPUTS)]
     tables += period_tables(result.periods, source, _GAP)
-    opened = ["", period_section(result.periods), chief.name]
+    opened = ["", OUTPUTS, period_section(result.periods), chief.name]
     return Document("Comparison", _in_words(chief, sense), tables, run=run, summary=summary, opened=opened)
 
 
-def _parts(result: Comparison, name: str) -> Table:
+def _parts(result: Comparison, name: str, most: int) -> Table:
     rows: list[list[Entry]] = []
     for label, gap in sorted(result[name].by.items(), key=lambda each: -abs(each[1].mean)):
         parts = (side[name].by.get(label) for side in (result.a, result.b))
         means = [estimated(part.mean, part.ci)[0] if part else count(0) for part in parts]
         rows += [[label, *means, *estimated(gap.mean, gap.ci)]] * any(mean.value for mean in means)
-    headers = [f"{name}, by", "Mean of a", "Mean of b", "a - b", "95% interval"]
-    return Table(f"Differences in the parts of {name}", headers, rows, detail=len(rows) > 15, section=name)
+    tree = result[name]._tree
+    heading = Split(result[name], (tree.column if tree.is_asked else tree.title) if tree else "", []).heading
+    headers = [heading, "Mean of a", "Mean of b", "a - b", "95% interval"]
+    return Table(f"Differences in the parts of {name}", headers, rows, detail=not most, most=most, section=name)
 
 
 def _chief(result: Comparison, source: Source) -> str:

@@ -38,6 +38,11 @@ class Split(NamedTuple):
         return f"{name}, by {self.by}" if self.by else name if " by " in name else f"Parts of {name}"
 
     @property
+    def heading(self) -> str:
+        """Of the column of labels."""
+        return self.output.name if self.output._is_text else self.title.replace("Parts of ", "Part of ")
+
+    @property
     def whole(self) -> float:
         return sum(abs(part.mean) for _, part in self.parts)
 
@@ -166,19 +171,23 @@ def leading_table(split: Split, source: Source) -> Table:
     return Table(split.title, ["", "Share"], rows, bars="Share")
 
 
+def rows_in_terminal(output: OutputResult, leading: Sequence[Split]) -> int:
+    """How many of its parts the terminal shows."""
+    if not leading or (output._tree and output._tree.is_asked):
+        return 3 * _LEADING
+    return _LEADING * any(split.output.name == output.name for split in leading)
+
+
 def part_tables(outputs: Iterable[OutputResult], leading: Sequence[Split], source: Source) -> Iterator[Table]:
     """The terminal has the top of the leading splits. The page has every part, and components open down."""
     led = {split.output.name for split in leading}
     section = f"What makes up {leading[0].output.name}" if leading else ""
     for output in (output for output in outputs if output.by):
         split, tree = _top_level(output), output._tree
-        headers = [output.name if output._is_text else split.title.replace("Parts of ", "Part of ")]
-        headers += [_meaning(output)[0], "95% interval", "Share"]
+        headers = [split.heading, _meaning(output)[0], "95% interval", "Share"]
         own = section if output.name in led else output.name
         is_deep = tree and any(len(path) > 1 for path in tree.parts)
-        is_asked = bool(tree and tree.is_asked) or not leading
-        if output.name in led or is_asked or not is_deep:
-            most = 0 if not is_asked and output.name not in led else _LEADING * (3 if is_asked else 1)
+        if (most := rows_in_terminal(output, leading)) or not is_deep:
             place = None if is_deep else own
             rows = LateRows(partial(_rows, split, split.parts, source))
             yield Table(split.title, headers, rows, detail=not most, most=most, bars="Share", section=place)

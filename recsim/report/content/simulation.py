@@ -216,14 +216,17 @@ def output_tables(outputs: Iterable[OutputResult], replications: int) -> list[Ta
         note += " That row's other figures are times. Its mean and SD leave those missions out."
     headers = ["Result", "Mean", "95% interval", "SD", "5%", "Median", "95%", "Gain", "Never"]
     levels = ["Result", "Lowest", *(f"{level}%" for level in QUANTILES), "Highest"]
-    # A study has many outputs that are there to be split. They would push its answer off the screen.
-    split = [
-        f"{each.name} ({each.unit})" if each.unit else each.name for each in outputs if each.by and not each._is_text
-    ]
-    brief = [row for row in summary if row[0] not in split[1:]] if len(summary) > _MOST_OUTPUTS else summary
-    more = f" --report and --json also have {counted(len(summary) - len(brief), 'other output')}." * (brief != summary)
     return [
-        Table("Outputs", headers, brief, (note + more).strip(), section=None),
-        Table("Outputs", headers, summary, note.strip(), detail=True, section=OUTPUTS),
+        *brief_and_whole(Table("Outputs", headers, summary, note.strip()), outputs),
         Table("Quantiles", levels, spread, detail=True, section="Quantiles"),
     ]
+
+
+def brief_and_whole(table: Table, outputs: Iterable[OutputResult]) -> tuple[Table, Table]:
+    """For the terminal, and for the page. A study's many split outputs would push its answer off the screen."""
+    numbers = [output for output in outputs if not output._is_text]  # one for each row
+    hidden = [k for k, output in enumerate(numbers) if output.by][1:] if len(numbers) > _MOST_OUTPUTS else []
+    more = f" --report and --json also have {counted(len(hidden), 'other output')}." * bool(hidden)
+    rows = [row for k, row in enumerate(table.rows) if k not in hidden]
+    brief = replace(table, rows=rows, note=(table.note + more).strip(), section=None)
+    return brief, replace(table, detail=True, section=OUTPUTS)
