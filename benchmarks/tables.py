@@ -17,6 +17,8 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
+import openpyxl
+
 import recsim
 from benchmarks import speed
 from benchmarks.speed import Row
@@ -30,13 +32,46 @@ _TRIES = 3
 _OPEN = "import openpyxl, sys; openpyxl.load_workbook(sys.argv[1])"
 
 
-def _study(args: argparse.Namespace, size: int, edited: bool = False) -> Path:
+def _first(args: argparse.Namespace, size: int, edited: bool = False) -> Path:
     path, rows = args.folder / f"station_{size}{'_edited' * edited}.xlsx", station.equipment(size)
-    if not path.exists():
-        station.study(args.template, station.edited(rows) if edited else rows, path)
-        if args.today:
-            path.write_bytes(workbook(read_list(path).study, path.name))
+    return path if path.exists() else station.study(args.template, station.edited(rows) if edited else rows, path)
+
+
+def _carried_over(first: Path) -> Path:
+    if not (path := first.with_stem(f"{first.stem}_today")).exists():
+        path.write_bytes(workbook(read_list(first).study, path.name))
     return path
+
+
+def _study(args: argparse.Namespace, size: int, edited: bool = False) -> Path:
+    first = _first(args, size, edited)
+    return _carried_over(first) if args.today else first
+
+
+def _with_fewer_results(today: Path) -> Path:
+    """With no periods, and no split but that of the first template."""
+    book, path = openpyxl.load_workbook(today), today.with_stem(f"{today.stem}_fewer")
+    for name, value, _, _, by, *_ in book["Study"].iter_rows():
+        if name.value == "Period":
+            value.value = None
+        elif name.value == "Maintenance cost":
+            by.value = None
+        elif name.value in ("Loss by reason", "Failures", "Downtime", "Parts used", "Stock-outs", "Crew load"):
+            for cell in book["Study"][name.row]:
+                cell.value = None
+    book.save(path)
+    return path
+
+
+def _simulating(book: Path, size: int, is_long: bool) -> speed.Trial:
+    """A model that has run for some seconds has the code of a long run, so each short one starts afresh."""
+
+    def ready(before: int) -> speed.Trial:
+        model = recsim.load(book, threads=1)
+        model.simulate(before)
+        return speed.timed(lambda n: model.simulate(n)["Availability"].mean, 1_000_000 // size, time.process_time)
+
+    return ready(10_000_000 // size) if is_long else lambda: ready(2)()
 
 
 def _opening(args: argparse.Namespace, book: Path) -> float:
@@ -78,16 +113,10 @@ def against_c(args: argparse.Namespace) -> Iterator[Row]:
         result = json.loads(done.stdout)
         return result["missions_per_second"], result["availability"]
 
-    def ours(size: int, before: int) -> speed.Trial:
-        model = recsim.load(_study(args, size), threads=1)
-        model.simulate(before)
-        return speed.timed(lambda n: model.simulate(n)["Availability"].mean, 1_000_000 // size, time.process_time)
-
     yield "Rows", "C, missions/s", "Ratio in a short run", "In a long run", "Availability"
     for size in (20, 200, 2000):
-        # A model that has run for some seconds has the code of a long run, so each short one starts afresh.
-        trials = (lambda size=size: ours(size, 2)()), ours(size, 10_000_000 // size), partial(theirs, size)
-        (short, _), (long, mean), (c_rate, c_mean) = speed.best(*trials)
+        ours = (_simulating(_study(args, size), size, is_long) for is_long in (False, True))
+        (short, _), (long, mean), (c_rate, c_mean) = speed.best(*ours, partial(theirs, size))
         yield (
             f"{size:,}",
             f"{c_rate:,.0f}",
@@ -97,6 +126,16 @@ def against_c(args: argparse.Namespace) -> Iterator[Row]:
         )
 
 
+def templates(args: argparse.Namespace) -> Iterator[Row]:
+    """The present template's speed over the first's."""
+    yield "Rows", "In a short run", "In a long run", "With the first's results, short", "Long"
+    for size in (20, 200, 2000):
+        today = _carried_over(first := _first(args, size))
+        books = first, today, _with_fewer_results(today)
+        found = speed.best(*(_simulating(book, size, is_long) for book in books for is_long in (False, True)))
+        yield f"{size:,}", *(f"{rate / found[k % 2][0]:.2f}" for k, (rate, _) in enumerate(found[2:]))
+
+
 def growing(args: argparse.Namespace) -> Iterator[Row]:
     yield "Rows", "`simulate -n 16`, s", "Peak MB", "openpyxl opens it, s"
     for size in (2000, 20_000):
@@ -104,7 +143,7 @@ def growing(args: argparse.Namespace) -> Iterator[Row]:
         yield f"{size:,}", f"{run.seconds:.1f}", f"{run.megabytes:.0f}", f"{_opening(args, _study(args, size)):.1f}"
 
 
-PARTS = {"start": starting, "tornado": tornado, "c": against_c, "growing": growing}
+PARTS = {"start": starting, "tornado": tornado, "c": against_c, "templates": templates, "growing": growing}
 
 
 def main() -> None:
