@@ -65,11 +65,18 @@ def built(args: argparse.Namespace, source: Path) -> Path:
     return program
 
 
-def simulating(book: Path, count: int, threads: int = 1, **options: object) -> Trial:
-    """The whole of `simulate`, statistics included, once the model is compiled."""
+def simulating(
+    book: Path,
+    count: int,
+    threads: int = 1,
+    before: int = 2,
+    clock: Callable[[], float] = time.perf_counter,
+    **options: object,
+) -> Trial:
+    """The whole of `simulate`, statistics included, once the model has run so many missions `before`."""
     model = recsim.load(book, threads=threads, **options)
-    model.simulate(2)
-    return timed(lambda n: next(iter(model.simulate(n).outputs.values())).mean, count)
+    model.simulate(before)
+    return timed(lambda n: next(iter(model.simulate(n).outputs.values())).mean, count, clock)
 
 
 def comparing_fleets(count: int, threads: int = 1) -> Trial:

@@ -19,7 +19,6 @@ from pathlib import Path
 
 import openpyxl
 
-import recsim
 from benchmarks import speed
 from benchmarks.speed import Row
 from problems import station
@@ -65,13 +64,8 @@ def _with_fewer_results(today: Path) -> Path:
 
 def _simulating(book: Path, size: int, is_long: bool) -> speed.Trial:
     """A model that has run for some seconds has the code of a long run, so each short one starts afresh."""
-
-    def ready(before: int) -> speed.Trial:
-        model = recsim.load(book, threads=1)
-        model.simulate(before)
-        return speed.timed(lambda n: model.simulate(n)["Availability"].mean, 1_000_000 // size, time.process_time)
-
-    return ready(10_000_000 // size) if is_long else lambda: ready(2)()
+    ready = partial(speed.simulating, book, 1_000_000 // size, clock=time.process_time)
+    return ready(before=10_000_000 // size) if is_long else lambda: ready()()
 
 
 def _opening(args: argparse.Namespace, book: Path) -> float:

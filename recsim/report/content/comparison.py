@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 
 from recsim._text import show
 from recsim.report.content.outputs import has_sample, moments_of
@@ -12,7 +13,7 @@ from recsim.report.content.parts import Split, distinct, leading_splits, rows_in
 from recsim.report.content.plans import change_table
 from recsim.report.content.simulation import GAIN_NOTE, OUTPUTS, brief_and_whole, gain_of, run_of
 from recsim.report.content.times import at_table, period_charts, period_section, period_tables
-from recsim.report.document import Chart, Document, Entry, Mark, Table
+from recsim.report.document import Chart, Document, Entry, LateRows, Mark, Table
 from recsim.report.figures import count, estimated, in_words
 from recsim.report.source import Source
 from recsim.simulation.compare import Comparison, Difference
@@ -47,15 +48,19 @@ def document(result: Comparison, source: Source) -> Document:
 
 
 def _parts(result: Comparison, name: str, most: int) -> Table:
-    rows: list[list[Entry]] = []
-    for label, gap in sorted(result[name].by.items(), key=lambda each: -abs(each[1].mean)):
-        parts = (side[name].by.get(label) for side in (result.a, result.b))
-        means = [estimated(part.mean, part.ci)[0] if part else count(0) for part in parts]
-        rows += [[label, *means, *estimated(gap.mean, gap.ci)]] * any(mean.value for mean in means)
     tree = result[name]._tree
     heading = Split(result[name], (tree.column if tree.is_asked else tree.title) if tree else "", []).heading
     headers = [heading, "Mean of a", "Mean of b", "a - b", "95% interval"]
+    rows = LateRows(partial(_part_rows, result, name))
     return Table(f"Differences in the parts of {name}", headers, rows, detail=not most, most=most, section=name)
+
+
+def _part_rows(result: Comparison, name: str) -> Iterator[list[Entry]]:
+    for label, gap in sorted(result[name].by.items(), key=lambda each: -abs(each[1].mean)):
+        parts = (side[name].by.get(label) for side in (result.a, result.b))
+        means = [estimated(part.mean, part.ci)[0] if part else count(0) for part in parts]
+        if any(mean.value for mean in means):
+            yield [label, *means, *estimated(gap.mean, gap.ci)]
 
 
 def _chief(result: Comparison, source: Source) -> str:

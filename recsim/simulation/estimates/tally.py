@@ -93,7 +93,7 @@ class OutputTally:
         self.count, self.moments, self.values = count, moments, values
         self._hits, self._standings = hits, standings
         #: Gives the values that draws could lead to, or None. It is asked only if the missions show no spread.
-        self.span: Callable[[], Facts | None] = _no_span
+        self.span: Callable[[], Facts | None] = _known
         #: The time that a `first` which never came is known to outlast. None if NaN means only a missing value.
         self.outlasted: float | None = -math.inf
 
@@ -191,11 +191,7 @@ class OutputTally:
         return Moments(terms).mean_estimate()
 
 
-def _no_span() -> None:
-    return None
-
-
-def _known(span: Facts | None) -> Facts | None:
+def _known(span: Facts | None = None) -> Facts | None:
     return span
 
 

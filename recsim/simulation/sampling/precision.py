@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 from recsim._errors import Notice
 from recsim._text import quote
@@ -38,12 +38,14 @@ class StoppingRule:
         """None when the run is over."""
         if not done:
             return self._rounded(_FIRST_LOOK)
-        needs = {name: self._need(measure(), done) for name, measure in self.watched.items()}
+        measures = {name: measure() for name, measure in self.watched.items()}
+        needs = {name: self._need(tally, done) for name, tally in measures.items()}
         for name, need in needs.items():
-            if need > done and (done >= self.most or self._hopeless(self.watched[name](), done)):
-                self.notices.append(self._missed(name, self.watched.pop(name)(), done))
+            if need > done and (done >= self.most or self._hopeless(measures[name], done)):
+                self.notices.append(self._missed(name, measures.pop(name), done))
+                del self.watched[name]
         wanted = max((needs[name] for name in self.watched), default=0.0)
-        if done < min(_SEARCH, self.most) and self._unsettled():
+        if done < min(_SEARCH, self.most) and self._unsettled(measures.values()):
             wanted = max(wanted, 2 * done)
         if wanted <= done:
             return None
@@ -78,9 +80,9 @@ class StoppingRule:
         ratio = min(half / self._wanted(abs(mean.value) + half), 1e100)
         return not self.design.total and done * ratio ** (1 if self.design.sampling == "sobol" else 2) > self.most
 
-    def _unsettled(self) -> bool:
+    def _unsettled(self, measures: Iterable[Measure]) -> bool:
         """A rare event that has come a few times, or nothing but constants so far, says little of the error."""
-        counts = [exceptions(tally)[0] for measure in self.watched.values() for tally in measure().tallies]
+        counts = [exceptions(tally)[0] for measure in measures for tally in measure.tallies]
         return any(0 < count < FEW_HITS for count in counts) or (bool(counts) and not any(counts))
 
     def _missed(self, name: str, tally: Measure, done: int) -> Notice:
