@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 
 class RecsimError(Exception):
@@ -23,6 +23,8 @@ class Notice:
 
     message: str
     cell: str | None = None
+    # Of a warning that may hold for many outputs: its kind, and the output's name in quotes.
+    _about: tuple[str, str] | None = field(default=None, repr=False, compare=False, kw_only=True)
 
     def __str__(self) -> str:
         return f"{self.cell}: {self.message}" if self.cell else self.message

@@ -10,8 +10,10 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
+from recsim._errors import Notice
 from recsim._progress import listening
 from recsim.report.document import printable
+from recsim.report.notices import joined
 
 _QUIET_SECONDS = 0.3  # a run that is over by then shows no bar
 _LOG_SECONDS = 10.0  # between lines, when standard error is no terminal
@@ -32,9 +34,9 @@ def print_json(result: Any) -> None:
     print(json.dumps(_plain(result), indent=2, default=lambda x: x.item() if hasattr(x, "item") else str(x)))
 
 
-def warn(notices: Iterable[object]) -> None:
+def warn(notices: Iterable[Notice]) -> None:
     """A warning that came before the run is not repeated with its result."""
-    for text in map(printable, notices):
+    for text in map(printable, joined(notices)):
         if text not in warned:
             warned.add(text)
             print(f"Warning: {text}", file=sys.stderr, flush=True)

@@ -16,13 +16,25 @@ _ROUNDING = 1e-6  # a spread that is smaller, relatively, says nothing
 
 
 class Terms(Moments):
-    """Independent estimates of one change. Where missions jump, most are 0 and a few are large."""
+    """Independent estimates of one change. Where missions jump, most have one `usual` value and a few are far from it.
 
-    changed = 0
+    That value is 0, or else what a price adds to every mission.
+    """
+
+    usual, unusual = 0.0, 0
 
     def add(self, values: Floats) -> None:
+        def others(usual: float) -> int:
+            return int(np.count_nonzero(np.abs(values - usual) > _ROUNDING * abs(usual)))
+
+        if not self.n and len(values) > 1 and 2 * others(middle := float(np.median(values))) < len(values):
+            self.usual = middle
         super().add(values)
-        self.changed += int(np.count_nonzero(values))
+        self.unusual += others(self.usual)
+
+    @property
+    def changed(self) -> bool:
+        return bool(self.usual or self.unusual)
 
     @property
     def error(self) -> float:
@@ -31,21 +43,22 @@ class Terms(Moments):
     @property
     def weight(self) -> float:
         """About how many terms make up the spread: k, if k equal ones are all that stand out from the rest."""
-        if self.changed < self.n / 2:
-            return min(self.changed, 2 * self.m2 * (self.m2 / self.m4) if self.m4 else 0.0)
-        if self.n < _ENOUGH or not self.m4 or self.sd <= _ROUNDING * abs(self.mean):
+        if not self.usual and self.unusual < self.n / 2:
+            return min(self.unusual, 2 * self.m2 * (self.m2 / self.m4) if self.m4 else 0.0)
+        if (self.n < _ENOUGH and not self.usual) or not self.m4 or self.sd <= _ROUNDING * abs(self.mean):
             return math.inf
         return 2 * self.m2 * (self.m2 / self.m4)
 
     def estimate(self, unseen: float = 0.0, blind: bool = False) -> Estimate:
         """Student's interval, joined with Wilson's for jumps of the size seen.
 
-        It is ± `unseen` if nothing changed, or if the run is `blind`: chance could move the output, and never did.
+        It is ± `unseen` if all terms are alike, or if the run is `blind`: chance could move the output, and never did.
         """
         plain = self.mean_estimate()
         if self.n < 2:
             return plain
-        if blind or not self.changed:
+        if blind or not self.unusual:
+            unseen = unseen if blind else max(unseen, self.mean - plain.ci[0])
             return Estimate(self.mean, unseen / Z, (self.mean - unseen, self.mean + unseen))
         if not self.m2 or not math.isfinite(self.m4):
             return plain
@@ -82,8 +95,16 @@ class Slope:
             terms.add(values)
 
     @property
-    def finest(self) -> Terms:
-        return self.half if self.half.n else self.whole
+    def is_alike(self) -> bool:
+        """Whether every mission gave the same slope."""
+        return not self.whole.unusual and not self.half.unusual
+
+    @property
+    def weight(self) -> float:
+        """Of the finest step, which has none if only the whole step meets any jump."""
+        if not self.half.n:
+            return self.whole.weight
+        return self.half.weight if self.half.unusual or self.is_alike else 0.0
 
     @property
     def steepens(self) -> bool:
@@ -93,7 +114,7 @@ class Slope:
     def is_biased(self, tolerated: float) -> bool:
         """Whether the bias is plain, and beyond what is `tolerated`."""
         # So few jumps could not show it plainly, even if nearly all fell within the half step.
-        errors = 1.5 if self.steepens and self.half.weight < 3 * FEW else 3
+        errors = 1.5 if self.steepens and self.weight < 3 * FEW else 3
         return abs(self.bias.mean) > max(errors * self.bias.error, tolerated, self.rounding)
 
     def estimate(self, extrapolate: bool) -> Estimate:
@@ -104,7 +125,7 @@ class Slope:
         steps = self.half if extrapolate else self.whole, self.extrapolated
         plain, limit = (terms.estimate(unseen, self.blind) for terms in steps)
         # With few jumps inside the half step, those outside it could give the extrapolation the wrong sign.
-        shown = limit if extrapolate and self.half.weight >= FEW else plain
+        shown = limit if extrapolate and self.weight >= FEW else plain
         sure = math.copysign(max(abs(self.bias.mean) - Z * self.bias.error, 0.0), self.bias.mean)
         low, high = min(plain.ci[0], limit.ci[0]), max(plain.ci[1], limit.ci[1])
         return Estimate(

@@ -177,7 +177,9 @@ def _doubt(name: str, objective: Objective, slope: Slope, chosen: bool) -> str |
             f"Chance changed {quote(objective.output.name)} in no mission, so the run cannot tell what a rare "
             f"event adds to the derivative for {name}. Raise the number of missions."
         )
-    if slope.jump and slope.finest.weight < FEW:
+    if slope.jump and slope.is_alike:
+        return f"Every mission gave the same slope for {name}, so the run cannot tell what a rare event adds. {mend}."
+    if slope.jump and slope.weight < FEW:
         return f"A few missions make up the derivative for {name}, so its interval is unsure. {mend}."
     if slope.half.n and slope.is_biased(max(slope.extrapolated.error, _UNSETTLED * abs(slope.half.mean))):
         change = f"from {show(float(f'{slope.whole.mean:.3g}'))} to {show(float(f'{slope.half.mean:.3g}'))}"

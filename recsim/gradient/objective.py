@@ -157,6 +157,14 @@ class Objective:
         return spread or (spans[0].high - spans[0].low if spans and not self.summary else math.inf)
 
 
+def shifts_only(*cases: tuple[Objective, Floats]) -> bool:
+    """Whether the formulas prove that an objective differs between these plans by the same amount in any mission."""
+    first, _ = cases[0]
+    if first.summary or first.statistic.kind == "probability":
+        return False
+    return len({each.engine.fingerprint(each._rows[0], plan.tolist()) for each, plan in cases}) == 1
+
+
 def _range(values: Floats) -> float:
     return float(np.nan_to_num(np.fmax.reduce(values, axis=-1) - np.fmin.reduce(values, axis=-1)).max())
 

@@ -12,7 +12,7 @@ from recsim._errors import RecsimError
 from recsim._text import quote, show
 from recsim.gradient.differences import Differences, FailedStep
 from recsim.gradient.evidence import FEW, Slope
-from recsim.gradient.objective import Counted, Estimator, batches, part_of
+from recsim.gradient.objective import Counted, Estimator, batches, part_of, shifts_only
 from recsim.model.settings import to_number
 from recsim.model.spec import Decision
 from recsim.simulation.running.runner import Floats, Progress
@@ -61,22 +61,24 @@ def measure(
         whole = estimator.sample(plan, first, count, seed, part_of(report, 0, runs))
         for slope, terms in zip(slopes, whole.terms, strict=True):
             slope.whole.add(terms)
-            slope.jump = math.inf
+            slope.jump = 0.0 if slope.whole.usual and slope.is_alike else math.inf
         if isinstance(estimator, Differences):
             half = estimator.sample(plan, first, count, seed, part_of(report, 1, runs), share=0.5)
             spread, (below, above) = max(spread, whole.spread, half.spread), estimator.ends(plan, 0.5)
             for i, (slope, order) in enumerate(zip(slopes, estimator.orders(plan), strict=True)):
                 slope.add_half(whole.terms[i], half.terms[i], order)
                 span = float(above[i] - below[i])
-                slope.jump = estimator.objective.jump(spread) / span
+                moved = np.where(np.arange(len(plan)) == estimator.decisions[i], [[below[i]], [above[i]]], plan)
+                is_exact = slope.is_alike and shifts_only(*((estimator.objective, each) for each in moved))
+                slope.jump = 0.0 if is_exact else estimator.objective.jump(spread) / span
                 slope.blind = bool(slope.jump and not spread)
-                slope.rounding = _DIGITS * abs(half.value) / span * bool(slope.half.changed)
+                slope.rounding = _DIGITS * abs(half.value) / span * slope.half.changed
     return MeasuredSlopes(slopes, time.perf_counter() - start)
 
 
 def shrinking(slope: Slope, order: int, tolerated: float) -> float:
     """What to divide a step by, so that its bias is `tolerated`. It stops short of losing sight of the jumps."""
-    weight = slope.half.weight
+    weight = slope.weight
     if not slope.is_biased(tolerated) or weight < FEW:
         return 1.0
     wanted = (2 * abs(slope.bias.mean) / tolerated) ** (1 / order) if tolerated else math.inf

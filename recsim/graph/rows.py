@@ -75,7 +75,7 @@ class InputData:
 
     def __repr__(self) -> str:
         """The same for the same values."""
-        return f"Input({hash(tuple(self.values))})"
+        return f"Input({hash(repr(tuple(self.values)))})"
 
     @cached_property
     def array(self) -> NDArray[Any]:

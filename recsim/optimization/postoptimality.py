@@ -7,6 +7,8 @@ from contextlib import suppress
 
 import numpy as np
 
+from recsim.gradient.evidence import unseen_change
+from recsim.gradient.objective import required_objective, shifts_only
 from recsim.optimization.budget import Halt
 from recsim.optimization.evaluation.criteria import Criteria, signs_of
 from recsim.optimization.evaluation.missions import Missions
@@ -16,7 +18,7 @@ from recsim.optimization.proposers.proposer import SearchContext
 from recsim.optimization.selection.ranking import Selection
 from recsim.optimization.space import Space
 from recsim.simulation.engine import Engine
-from recsim.simulation.estimates.statistics import Estimate
+from recsim.simulation.estimates.statistics import Estimate, Z
 from recsim.simulation.results import Simulation
 from recsim.simulation.running.runner import Floats, Integers
 
@@ -53,6 +55,16 @@ def simulated_saving(criteria: Criteria, fresh: Missions, plans: Floats, count: 
     higher, lower = blocks if criteria.objective.sense == "minimize" else blocks[::-1]
     saving = criteria.estimate(criteria.objective, higher, count, lower)
     return saving if failed.max() < 0 and math.isfinite(saving.value) else None
+
+
+def doubted(saving: Estimate, engine: Engine, plans: Floats, fresh: Simulation, count: int) -> Estimate | None:
+    """A saving that was the same in all missions, widened by what they may have missed. None if there is no need."""
+    objective = required_objective(engine)
+    if saving.ci[0] < saving.ci[1] or (plans[0] == plans[1]).all() or shifts_only(*((objective, p) for p in plans)):
+        return None
+    output = fresh[objective.output.name]
+    unseen = unseen_change(objective.jump(0.0 if objective.summary else output.max - output.min), count)
+    return Estimate(saving.value, unseen / Z, (saving.value - unseen, saving.value + unseen)) if unseen else None
 
 
 def margin_cost(selection: Selection, space: Space, fresh: Simulation, prices: Floats | None) -> float | None:

@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 
+from recsim._errors import Notice
 from recsim.laws.streams import derive_seed
 from recsim.optimization.budget import Budget, Halt
 from recsim.optimization.cautions import NonConvergence, cautions, held, unsettled, without_size_cautions
@@ -23,6 +24,7 @@ from recsim.optimization.hits import find_rare_losses
 from recsim.optimization.margins import FEW_IN_TAIL
 from recsim.optimization.options import Options, Times
 from recsim.optimization.postoptimality import (
+    doubted,
     exact_saving,
     indifferent,
     is_exact,
@@ -39,6 +41,7 @@ from recsim.optimization.selection.ranking import Selection
 from recsim.optimization.space import Space
 from recsim.simulation.engine import Engine
 from recsim.simulation.estimates.statistics import Estimate
+from recsim.simulation.results import Simulation
 from recsim.simulation.running.runner import Floats, Progress
 from recsim.simulation.sampling.runner import make_runner
 from recsim.simulation.simulate import is_random
@@ -229,7 +232,7 @@ class SearchRun:
         feasible = all(goal.met for goal in fresh.goals if goal.limit is not None)
         rivals = finalists(selection, self.space, engine.spec)
         budget.reserve = 0
-        saving = self._saving(genes)
+        saving, unsure = self._saving(genes, fresh)
         prices = search.marginal.prices if search and search.marginal else None
         cost = margin_cost(selection, self.space, fresh, prices) if feasible else None
         unimportant = indifferent(search.context) if search and feasible else ()
@@ -239,7 +242,7 @@ class SearchRun:
             *without_size_cautions(engine, fresh),
         ]
         short, warnings = cautions(engine.spec, selection, self.space, genes, fresh, rivals, doubts)
-        notices += [*warnings, *(held(engine.spec) if options.method == "sa" else ())]
+        notices += [*warnings, *unsure, *(held(engine.spec) if options.method == "sa" else ())]
         aim = next((goal for goal in fresh.goals if goal.limit is None), None)
         if cost and aim and cost > _DEAR_MARGIN * min(abs(aim.value), selection.spread):
             short = True
@@ -272,14 +275,18 @@ class SearchRun:
             indifferent=unimportant,
         )
 
-    def _saving(self, genes: Floats) -> Estimate | None:
+    def _saving(self, genes: Floats, fresh: Simulation) -> tuple[Estimate | None, list[Notice]]:
         if is_exact(self.engine):
-            return exact_saving(self.engine, genes)
+            return exact_saving(self.engine, genes), []
         if not self._for_saving or self.budget.halted:
-            return None
+            return None, []
         self.budget.phase, plans = "check", np.array([self.engine.spec.genes, genes])
-        fresh = self._missions(derive_seed(self.options.seed, "check", 0), checkpoint=None)
+        missions = self._missions(derive_seed(self.options.seed, "check", 0), checkpoint=None)
         try:
-            return simulated_saving(self._criteria, fresh, plans, self._for_saving)
+            saving = simulated_saving(self._criteria, missions, plans, self._for_saving)
         except (Halt, KeyboardInterrupt):
-            return None
+            return None, []
+        if saving and (wider := doubted(saving, self.engine, plans, fresh, self._for_saving)):
+            doubt = "The saving was the same in every mission, so the run cannot tell what a rare event takes from it."
+            return wider, [Notice(f"{doubt} Raise the Budget.")]
+        return saving, []

@@ -10,6 +10,7 @@ from recsim._errors import RecsimError
 from recsim._version import __version__
 from recsim.report.content.inputs import input_tables
 from recsim.report.document import Document
+from recsim.report.notices import joined
 from recsim.report.source import Source
 
 # By the result's class name, so that describing one kind loads no other kind's package.
@@ -56,7 +57,7 @@ def describe(result: Any, source: Source, *, charts: bool = True) -> Document:
     content, result = content_of(result), with_curve_notices(result, source) if charts else result
     document: Document = content.document(result, source)
     document.subject = source.name
-    document.notices = [str(notice) for notice in result.notices]
+    document.notices = list(joined(result.notices))
     if source.engine and type(result).__name__ not in ("Uncertainty", "Check"):
         document.basis = source.basis(getattr(result, "_uncertain", None))
     if charts:

@@ -17,13 +17,13 @@ from recsim._text import fold, listing, quote, show, suggest
 from recsim.compiler.tracing.transition import inputs_for
 from recsim.formula.evaluation.evaluator import Evaluator
 from recsim.gradient.evidence import FEW, Terms, unseen_change
-from recsim.gradient.objective import Objective, batches, objective_of
+from recsim.gradient.objective import Objective, batches, objective_of, shifts_only
 from recsim.model.changes import find_target, to_scalar, unknown_key
 from recsim.model.components import find_cell
 from recsim.model.settings import SETTINGS, find_setting
 from recsim.model.spec import Decision, ModelSpec
 from recsim.simulation.engine import Engine
-from recsim.simulation.estimates.statistics import Estimate
+from recsim.simulation.estimates.statistics import Estimate, difference
 from recsim.simulation.running.runner import Floats, Progress
 from recsim.simulation.simulate import setting
 from recsim.workbook.address import Address
@@ -137,16 +137,19 @@ def tornado(
         base.moments.add(centre := terms(base, first, count))
         for name, (low, high) in cases.items():
             below, above = terms(low, first, count), terms(high, first, count)
-            low.moments.add(below - centre)
-            high.moments.add(above - centre)
-            swings[name].add(above - below)
+            low.moments.add(difference(below, centre))
+            high.moments.add(difference(above, centre))
+            swings[name].add(difference(above, below))
     seconds = time.perf_counter() - start
     mean = base.moments.estimate(unseen_change(objective.jump(base.spread), total), not base.spread)
     bars, notices = [], [notice for case in everything for notice in case.engine.notices]
     for name, (low, high) in cases.items():
         spread = max(case.spread for case in (base, low, high))
         jump = max(case.objective.jump(spread) for case in (base, low, high))
-        doubt = unseen_change(jump, total), not spread
+        is_alike = not low.moments.unusual and not high.moments.unusual
+        if is_alike and shifts_only(*((case.objective, case.plan[0]) for case in (base, low, high))):
+            jump = 0.0
+        doubt = unseen_change(jump, total), bool(jump and not spread)
         below_end, above_end = (case.end(name, mean, *(doubt if case.differs(base) else ())) for case in (low, high))
         bars.append(Bar(name, _value(spec, name, values), below_end, above_end, swings[name].estimate(*doubt)))
         changes = [case.moments for case in (low, high) if case.differs(base)]
@@ -163,6 +166,8 @@ def _doubt(name: str, output: str, changes: Sequence[Terms], jump: float, spread
         return f"{name} changed {output} in no mission" + (f", so {mend}" if jump else ".")
     if jump and not spread:
         return f"Chance changed {output} in no mission, so {mend}"
+    if jump and not any(change.unusual for change in changes):
+        return f"{name} changed {output} by the same amount in every mission, so {mend}"
     if jump and any(0 < change.weight < FEW for change in changes):
         return f"A few missions make up the effect of {name}, so its interval is unsure. Raise the number of missions."
     return None

@@ -21,7 +21,7 @@ from recsim.graph.facts import Facts
 from recsim.graph.node import Node, Stage
 from recsim.model.spec import Goal
 from recsim.simulation.diagnosis import diagnose, probe
-from recsim.simulation.estimates.spans import joined, spans
+from recsim.simulation.estimates.spans import fingerprint, joined, spans
 from recsim.simulation.estimates.summaries import SummaryOutput
 from recsim.simulation.replay import Replay
 from recsim.simulation.rollups import Rollup, rollups
@@ -115,6 +115,12 @@ class Engine:
             own = [found.get(row._replace(label=label)) for label in self.rollups[row.index].members[row.label]]
             return joined(self.spec.outputs[row.index], [each for each in own if each])
         return found.get(row)
+
+    def fingerprint(self, row: ResultRow, genes: Sequence[float]) -> int:
+        """The same for two plans if the formulas prove that the row differs between them by a constant."""
+        if row.kind not in ("output", "argument") or row.time is not None:  # there may be thousands of them
+            row = ResultRow("part", row.index)
+        return self.once((fingerprint, row, *genes), lambda: fingerprint(self.program.outline, row, genes))
 
     def executor_for(self, machine: Machine) -> Executor:
         """Compiles the machine, so keep what it returns."""

@@ -12,7 +12,6 @@ from recsim.compiler.missions.totals import ResultRow
 from recsim.graph.facts import Facts
 from recsim.model.spec import Statistic
 from recsim.simulation.engine import Engine
-from recsim.simulation.estimates.spans import fingerprint
 from recsim.simulation.estimates.statistics import Moments, difference
 from recsim.simulation.estimates.tally import KEPT_VALUES, OutputTally
 from recsim.simulation.rows import Rows, layout_of
@@ -128,12 +127,9 @@ class Ledger:
         a, b = (side.engine.span(row) for side in self.sides)
         if not any(side.engine.span(row, side.genes) for side in self.sides):
             return None
-        if not a or not b or (row.kind == "part" and not self.sides[0].tally(row).unseen):
+        if not a or not b or len({side.engine.fingerprint(row, side.genes) for side in self.sides}) == 1:
             return None
-        is_same = (
-            row.kind != "part" and len({fingerprint(s.engine.program.outline, row, s.genes) for s in self.sides}) == 1
-        )
-        return None if is_same else Facts(a.low - b.high, a.high - b.low)
+        return Facts(a.low - b.high, a.high - b.low)
 
     @cached_property
     def _lacks_an_event(self) -> bool:

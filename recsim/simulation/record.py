@@ -42,7 +42,9 @@ class Record:
         if self.outputs[i].over_time != "statistic":
             return self.tally(ResultRow("output", i, time=time))
         if self.sides:
-            return self.sides[0]._combination(i, time).minus(self.sides[1]._combination(i, time))
+            gaps = [self.tally(ResultRow("argument", k, time=time)) for k in self.engine.summaries[i].arguments]
+            is_blind = all(gap.moments.constant for gap in gaps) and any(gap.unseen for gap in gaps)
+            return self.sides[0]._combination(i, time).minus(self.sides[1]._combination(i, time), is_blind)
         return self._combination(i, time)
 
     def _combination(self, i: int, time: int | None) -> Combination:

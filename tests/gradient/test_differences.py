@@ -82,7 +82,8 @@ def test_threads_and_back_ends_change_nothing(method):
 
 
 def test_what_cannot_be_seen_is_said():
-    assert "in no mission" in static("=L_Nor(0,1)").gradient(100).notices[0].message
+    assert "in no mission" in static("=MAX(L_Nor(0,1),K2-99)").gradient(100).notices[0].message
+    assert "does not change" in static("=L_Nor(0,1)").gradient(100).notices[0].message
     assert "A few missions" in static("=RAND()<K2", 0.5).gradient(1000, step=0.001).notices[0].message
 
 

@@ -5,7 +5,8 @@ import math
 
 import pytest
 
-from tests.support import make_model, run_cli, shared
+import recsim
+from tests.support import WORKBOOKS, make_model, run_cli, shared
 
 RARE = [("Time", 0, "=C2+L_Exp(IF(C3=1,1e-12,0.1))"), ("Up", 1, "=1-C3")]
 
@@ -114,3 +115,68 @@ def test_optimize_to_a_b10_life():
     outputs, goals = [("X", "=C3>0", "first"), ("Cost", "=K2")], [("minimize", "Cost"), ("at least", "X", "q10", 2)]
     result = make_model(LIFE, outputs, {"Mission": 10}, [("Size", 1, "real", 1, 9)], goals).optimize(budget=400_000)
     assert result.feasible and result.decisions["Size"] == pytest.approx(-0.2 / math.log(0.9), rel=0.06)
+
+
+def strength(cost):
+    """From a Strength of 4 to 5, a loss of 1e6 when the load is above it falls by 31.4 on average."""
+    cells, goals = {"A1": "=L_Nor(0,1)", "A2": "=L_Exp(0.2)"}, [("minimize", "Cost")]
+    return make_model(outputs=[("Cost", cost)], decisions=[("Strength", 4.5, "real", 4, 5)], goals=goals, cells=cells)
+
+
+def changes(model):
+    """From every command that gives a change for one unit of Strength: its interval, and the result."""
+    tornado, gradient = model.tornado({"Strength": (4, 5)}, 300), model.gradient(300)
+    compared, best = model.compare({"Strength": 5}, {"Strength": 4}, 300), model.optimize(budget=2000)
+    yield from [(tornado["Strength"].swing.ci, tornado), (gradient["Strength"].ci, gradient)]
+    yield from [(compared["Cost"].ci, compared), (tuple(2 * end for end in best.saving.ci), best)]
+
+
+def test_a_change_that_was_the_same_in_every_mission_is_not_exact():
+    for (low, high), result in changes(strength("=10*K2+1e6*(A1>K2)+A2")):
+        assert low < 9.9 and high > 10.1 and any("cannot tell" in notice.message for notice in result.notices)
+
+
+@pytest.mark.parametrize("cost", ["=10*K2+1e6*(A1>4)+A2", "=(A2-(7-20*K2))/2", "=-2*(A1-5*K2)"])
+def test_it_is_exact_where_the_formulas_only_add_a_price(cost):
+    for ci, result in changes(strength(cost)):
+        assert ci == pytest.approx((10, 10)) and not any("cannot tell" in each.message for each in result.notices)
+
+
+def test_a_price_inside_an_integral_is_exact_but_not_a_factor_on_a_rare_loss():
+    outputs = [("Rent", "=K2+C3", "integral"), ("Risk", "=K2*(1-C3)", "integral"), ("Both", "=G2+K2*G3")]
+    model = make_model(RARE, outputs, {"Mission": 100}, decisions=[("Price", 1, "real")])
+    result = model.compare({"Price": 2}, {}, 300)
+    assert result["Rent"].ci == pytest.approx((100, 100))
+    assert result["Risk"].ci[0] < 0 < result["Risk"].ci[1] and result["Both"].ci[0] < 100 < result["Both"].ci[1]
+
+
+def test_one_jump_among_equal_slopes_does_not_turn_the_derivative():
+    """The truth is 10 - 1e6 φ(4.2) = -48.9. A jump outside the half step must not be extrapolated."""
+    model = strength("=10*K2+1e6*(A1>K2)+A2").with_values({"Strength": 4.2})
+    for result in (model.gradient(1000, seed=seed) for seed in range(40)):
+        assert result["Strength"].mean < 10.001 and result.notices
+
+
+def test_plans_that_differ_only_in_how_they_start():
+    states = [("Time", 0, "=C2+1"), ("Wall", "=A9", "=C3"), ("Burst", 0, "=MAX(C4,IF(L_Nor(0,1)>C3,1,0))")]
+    model = make_model(states, [("Lost", "=C4")], {"Mission": 3}, cells={"A9": 5})
+    low, high = model.compare({"Model!A9": 6}, {}, 300)["Lost"].ci
+    assert low < -3 * 2.9e-7 and high > 0
+
+
+def test_a_spare_that_no_mission_needs():
+    book = WORKBOOKS / "plant.xlsx"
+    result = recsim.load(book).compare({"Rotors": 8}, {"Rotors": 9}, 200)
+    for low, high in (result["MTBF"].ci, result["Lost production"].by["Dryer"].ci):
+        assert low < 0 < high
+    _, out, warnings = run_cli("compare", book, "--a", "Rotors=8", "--b", "Rotors=9", "-n", 200)
+    assert out.startswith("Plan a does better on Cost: it is lower by 150 k€ in every mission.\nThis run cannot tell")
+    assert len(result.notices) > 10 and len(warnings.splitlines()) == 1 and "'Stock-outs'" in warnings
+
+
+def test_a_price_of_a_plant_changes_its_cost_exactly():
+    model = recsim.load(WORKBOOKS / "plant.xlsx")
+    result, bar = model.compare({"Crew_cost": 70}, {}, 200), model.tornado({"Crew_cost": None, "Crews": None}, 200)
+    assert result["Cost"].ci == pytest.approx((100, 100)) and result["Failures"].by["Dryer"].ci == (0, 0)
+    assert result["MTBF"].ci == (0, 0) and not result.notices
+    assert bar["Crew_cost"].swing.ci == pytest.approx((120, 120)) and bar["Crews"].low.change.value == 0

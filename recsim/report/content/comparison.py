@@ -60,7 +60,8 @@ def _part_rows(result: Comparison, name: str) -> Iterator[list[Entry]]:
         parts = (side[name].by.get(label) for side in (result.a, result.b))
         means = [estimated(part.mean, part.ci)[0] if part else count(0) for part in parts]
         if any(mean.value for mean in means):
-            yield [label, *means, *estimated(gap.mean, gap.ci)]
+            is_unseen = not gap.mean and not gap.stderr and gap.ci[0] < gap.ci[1]
+            yield [label, *means, *((count(0), "none seen") if is_unseen else estimated(gap.mean, gap.ci))]
 
 
 def _chief(result: Comparison, source: Source) -> str:
@@ -79,17 +80,20 @@ def _in_words(gap: Difference, sense: str | None) -> list[str]:
     if gap.min == gap.max == 0:
         doubt = ", so this run cannot tell whether they differ in rare ones" * (low < high)
         return [f"Plans a and b give the same {name} in every mission{doubt}."]
-    if low > 0 or high < 0:
-        size = in_words(abs(gap.mean), (low, high) if low > 0 else (-high, -low), gap.unit)
-        first = f"{subject} is {'higher' if low > 0 else 'lower'} with a than with b, by {size}."
+    is_unsure = has_sample(gap) and moments_of(gap).constant and low < high  # as when a spare was never needed
+    if low > 0 or high < 0 or is_unsure:
+        size = in_words(abs(gap.mean), (low, high) if gap.mean > 0 else (-high, -low), gap.unit)
+        if is_unsure:
+            subject, size = name, f"{in_words(abs(gap.mean), (0.0, 0.0), gap.unit)} in every mission"
+        first = f"{subject} is {'higher' if gap.mean > 0 else 'lower'} with a than with b, by {size}."
         if sense:
-            better, way = (
-                "a" if (low > 0) == (sense == "maximize") else "b",
-                "higher" if sense == "maximize" else "lower",
-            )
+            better = "a" if (gap.mean > 0) == (sense == "maximize") else "b"
+            way = "higher" if sense == "maximize" else "lower"
             first = (
                 f"Plan {better} does better on {name}: {'it' if subject == name else 'its mean'} is {way} by {size}."
             )
+        if is_unsure:
+            return [first, "This run cannot tell whether rare missions, which it did not meet, would change that."]
     else:
         first = f"{subject} with a, minus that with b, is {in_words(gap.mean, gap.ci, gap.unit)}."
         first = first if math.isnan(low) else f"These missions do not tell the plans' means apart. {first}"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import reduce
@@ -12,13 +13,14 @@ from recsim.compiler.missions.ranges import with_ranges
 from recsim.compiler.missions.totals import ResultRow, period_name, total_name
 from recsim.compiler.program import Program
 from recsim.graph.facts import FINITE, Facts, union
-from recsim.graph.node import Graph, Node, Stage, facts_of
+from recsim.graph.node import Graph, Node, Stage, cone, facts_of
 from recsim.graph.op import Op
 from recsim.graph.rewrite import Rewriter
 from recsim.graph.walk import dependents, search, users_of
 from recsim.model.spec import Output
 
 _VAST = 1e13  # a bound that only says that a number is finite
+_SIGNS: dict[str, tuple[int, ...]] = {Op.ADD: (1, 1), Op.NET: (1, 1), Op.SUB: (1, -1), Op.NEG: (-1,), Op.CHECKED: (1,)}
 
 
 def spans(program: Program, genes: Sequence[float] = ()) -> dict[ResultRow, Facts]:
@@ -40,8 +42,7 @@ def spans(program: Program, genes: Sequence[float] = ()) -> dict[ResultRow, Fact
         shortest = max(facts_of(end.value).low - began, 0.0)
         longest = min(longest, facts_of(end.value).high - (program.spec.settings["Warm-up"] or -math.inf))
     fixed = _fixed_totals(program)
-    settled = {mission.clock, *map(total_name, fixed), *map(period_name, fixed)}
-    random = _random(program, settled if _runs_to_mission(program) else set())
+    random = _random(program)
     found, cells = {}, iter(known[len(outputs) + len(mission.rows) :])
     columns = {i: reduce(union, [next(cells) for _ in each]) for i, each in mission.columns.items()}
     for row, result, facts in zip(mission.rows, machine.results, known[len(outputs) :], strict=False):
@@ -112,22 +113,53 @@ def _given(formula: Any, totals: Sequence[Facts]) -> Facts:
 
 
 def fingerprint(program: Program, row: ResultRow, genes: Sequence[float]) -> int:
-    """Two plans have the same if nothing that leads to the row differs, so that no draw can make it differ."""
-    mission = program.mission
-    machine = mission.machine
-    hashes: dict[Node, int] = {}
-    for node in machine.nodes:
+    """Two plans have the same if the row differs between them by a constant, whatever is drawn.
+
+    The row is taken apart as a sum, and what no draw reaches is left out. A `part` stands for all rows of its output.
+    """
+    mission, machine, random = program.mission, program.mission.machine, _random(program)
+    terms = [t for own, t in zip(mission.rows, machine.results, strict=True) if own.index == row.index]
+    terms = terms if row.kind == "part" else [machine.results[mission.rows.index(row)]]
+    kind = program.spec.outputs[row.index].over_time if row.kind == "output" else ""
+    if kind in ("integral", "average") and _runs_to_mission(program):
+        terms = [mission.values[row.index].value]  # the rate, of which only what the plan sets adds a constant
+        random = {node for node in cone(terms) if node.stage is Stage.MISSION}
+    nodes, hashes = cone([*machine.nodes, *terms]), dict[Node, int]()
+
+    def hashed(term: Any) -> int:
+        return hashes[term] if type(term) is Node else hash(repr(term))
+
+    for node in nodes:
         args = [genes[node.args[0]]] if node.op == Op.GENE else node.args
-        args = [*genes, *args] if node.op == Op.GENE_AT else args
-        hashes[node] = hash((node.op, *(hashes[arg] if type(arg) is Node else repr(arg) for arg in args)))
-    result = dict(zip(mission.rows, machine.results, strict=True)).get(row)
+        args = [genes[int(k)] for k in args[0].args[0].values] if node.op == Op.GENE_AT else args
+        hashes[node] = hash((node.op, *map(hashed, args)))
+    weights, read, total = Counter[Any](), [machine.done], 0
+    for k, term in enumerate(terms):
+        weights[term] += hash((k,))
+    for node in reversed(nodes):
+        if node not in random or not (weight := weights[node]):
+            continue
+        varying = [arg in random for arg in node.args] if node.op in (Op.MUL, Op.DIV) else []
+        if node.op in _SIGNS:
+            for arg, sign in zip(node.args, _SIGNS[node.op], strict=True):
+                weights[arg] += sign * weight
+        elif varying == [True, False] or (varying == [False, True] and node.op == Op.MUL):
+            term, factor = node.args[:: 1 if varying[0] else -1]
+            weights[term] += hash((weight, node.op, hashed(factor)))
+            read.append(factor)
+        else:
+            total += weight * hashes[node]
+            read.append(node)
     registers = {register.node: register for register in machine.registers}
-    found = search([result, machine.done], lambda node: registers.get(node, node.args))
-    return hash(frozenset(hashes[node] for node in found))
+    found = search(read, lambda node: registers.get(node, node.args))
+    held = frozenset(tuple(map(hashed, registers[node])) for node in found if node in registers)
+    return hash((total, hashed(machine.done), held, kind, program.spec.settings["Warm-up"]))
 
 
 def _runs_to_mission(program: Program) -> bool:
-    return program.transition.stop.value is False and not program.transition.steps
+    """Whether every mission of a plan lasts equally long."""
+    end, stop, steps = program.transition.mission, program.transition.stop.value, program.transition.steps
+    return bool(end and getattr(end.value, "stage", None) is not Stage.MISSION) and stop is False and not steps
 
 
 def _fixed_totals(program: Program) -> list[int]:
@@ -139,9 +171,11 @@ def _fixed_totals(program: Program) -> list[int]:
     ]
 
 
-def _random(program: Program, settled: set[str]) -> set[Any]:
+def _random(program: Program) -> set[Any]:
     """The nodes that a draw can change at the mission's end. The `settled` registers end the same by any path."""
-    machine = program.mission.machine
+    machine, fixed = program.mission.machine, _fixed_totals(program)
+    settled = {program.mission.clock, *map(total_name, fixed), *map(period_name, fixed)}
+    settled = settled if _runs_to_mission(program) else set()
     users = users_of(machine.nodes)
     for register in machine.registers:
         for term in (register.initial, register.next, machine.done):

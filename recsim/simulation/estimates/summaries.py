@@ -93,14 +93,19 @@ class Combination:
 
     def __init__(self, formula: Formula, tallies: Sequence[OutputTally], statistics: Sequence[Statistic]) -> None:
         self.formula, self.tallies, self.statistics = formula, tallies, statistics
+        self._is_blind = False
 
-    def minus(self, other: Combination) -> Combination:
+    def minus(self, other: Combination, is_blind: bool) -> Combination:
+        """It `is_blind` if draws could change how the two plans' terms differ, and never did."""
+
         def formula(figures: Floats) -> list[float]:
             (a, *ours), (b, *theirs) = self.formula(figures[:own]), other.formula(figures[own:])
             return [a - b, *ours, *theirs]
 
         own = len(self.tallies)
-        return Combination(formula, [*self.tallies, *other.tallies], [*self.statistics, *other.statistics])
+        gap = Combination(formula, [*self.tallies, *other.tallies], [*self.statistics, *other.statistics])
+        gap._is_blind = is_blind
+        return gap
 
     def estimate(self, statistic: Statistic = Statistic()) -> Estimate:  # noqa: B008  (it is frozen)
         if statistic.kind != "mean":
@@ -112,7 +117,7 @@ class Combination:
         value = self.formula(figures)[0]
         if not math.isfinite(value):
             return UNKNOWN
-        if not np.isfinite(halves := (high - low) / 2).all():
+        if not np.isfinite(halves := (high - low) / 2).all() or self._is_blind:
             return Estimate(value, math.nan, (math.nan, math.nan) if np.isnan(halves).any() else (-math.inf, math.inf))
         changes, correlations = _changes(self.formula, figures, halves), self._correlations()
         if not (reach := _spread(changes, correlations)):

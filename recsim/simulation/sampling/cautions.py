@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -97,12 +98,14 @@ def output_cautions(output: Output, tally: OutputTally, of: str = "") -> Iterato
             f"Too few hits: {name} is other than {show(usual)} in only {count} of {n:,} missions, so its mean and "
             "interval are unreliable. Run more missions.",
             cell,
+            _about=("too few hits", quote(output.name)),
         )
     elif count and is_dominated(tally.values, moments, tally.groups):
         yield Notice(
             f"A few missions dominate {name} (skewness {moments.skewness:.0f}), so the interval of its mean may be too "
             "narrow. Run more missions.",
             cell,
+            _about=("a few missions dominate", quote(output.name)),
         )
 
 
@@ -129,6 +132,7 @@ def unseen_cautions(output: Output, tally: OutputTally, of: str = "") -> Iterato
             "rare event changes it, this run cannot tell how rare: its probability may be as high as "
             f"{3 / tally.count:.2g}.",
             str(output.cell),
+            _about=("no hits", quote(output.name)),
         )
 
 
@@ -189,7 +193,7 @@ def suggesting_rare(cautions: Iterable[Notice]) -> Iterator[Notice]:
     told = False
     for notice in cautions:
         if not told and notice.message.startswith(("No hits", "Too few hits")) and "beyond it" not in notice.message:
-            told, notice = True, Notice(f"{notice.message} For a rare event, use --sampling rare.", notice.cell)
+            told, notice = True, replace(notice, message=f"{notice.message} For a rare event, use --sampling rare.")
         yield notice
 
 
