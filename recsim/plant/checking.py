@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from recsim._text import show
+from recsim.fitting.records.dates import Date
 from recsim.formula.evaluation.evaluator import Evaluator
 from recsim.model.spec import ModelSpec
 from recsim.plant import fields
@@ -16,6 +17,7 @@ from recsim.plant.lists.findings import Findings, Listed, Origin
 from recsim.plant.lists.reading import read_setting, typed_tables
 from recsim.plant.lists.slips import warn_of_slips
 from recsim.plant.lists.sources import sheet_sources
+from recsim.plant.lists.values import Clock
 from recsim.plant.study import Study, heights
 from recsim.workbook.address import Address
 from recsim.workbook.book import Workbook
@@ -31,6 +33,10 @@ def checked(spec: ModelSpec, read_again: Callable[[Mapping[str, object]], ModelS
     _read_settings(spec, study, findings)
     _check_room(book, study, findings)
     check(study, findings)
+    for row, heading, value in _respelt(study):
+        if isinstance(row.origin(heading).raw, Clock | Date):
+            advice = f"Type {show(value)}, and give the cell the format General."
+            findings.error(row, heading, f"Excel counts a time in days, and the formulas need hours. {advice}")
     findings.raise_errors()
     warn_of_slips(study, findings)
     if changes := dict(_misspelt(study, findings)):
@@ -78,14 +84,15 @@ def _check_room(book: Workbook, study: Study, findings: Findings) -> None:
             findings.error(row, "Quantity", f"A study needs a row for each, and this writes them out. {_REBUILD}")
 
 
-def _misspelt(study: Study, findings: Findings) -> Iterator[tuple[str, Any]]:
-    """The cells that the formulas would not read as they are meant."""
+def _respelt(study: Study) -> Iterator[tuple[Listed, str, Any]]:
+    """The cells that the formulas would not read as they are meant, by their rows and headings, and what they mean."""
     rows: list[Any] = [*(row for rows in study.sheets.values() for row in rows), *study.setting_cells.values()]
-    for row in rows:
-        for heading, value in row.respelt.items():
-            origin = row.origin(heading)
-            if show(origin.raw) and not isinstance(value, str):
-                findings.warn(
-                    row, heading, "It is a text. recsim reads what it means, but Excel's own figures may not."
-                )
-            yield origin.place, value
+    return ((row, heading, value) for row in rows for heading, value in row.respelt.items())
+
+
+def _misspelt(study: Study, findings: Findings) -> Iterator[tuple[str, Any]]:
+    for row, heading, value in _respelt(study):
+        origin = row.origin(heading)
+        if show(origin.raw) and not isinstance(value, str):
+            findings.warn(row, heading, "It is a text. recsim reads what it means, but Excel's own figures may not.")
+        yield origin.place, value

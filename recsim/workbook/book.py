@@ -29,6 +29,7 @@ class Cell:
     dynamic: bool = False
     percent: bool = False  # its number format shows it as a percentage
     date: bool = False  # or as a day
+    time: bool = False  # or as hours and minutes alone
 
 
 @dataclass(frozen=True)

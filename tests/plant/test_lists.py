@@ -1,5 +1,7 @@
 """Reading a list as people save it, and what is said of a bad one."""
 
+from datetime import time, timedelta
+
 import openpyxl
 import pytest
 
@@ -34,11 +36,40 @@ def read(tmp_path):
         ('sep=|\nName|MTTF_d|Repair time\nPump|730|"7:30"\nName|MTTF_d|Repair time\n', "utf-8"),
         ('Tag,MTBF,MTTR,Group\n,yr,h,\nPump,2,"7,5",-\n', "utf-8"),
         ('Tag,MTBF,MTTR\nPump,"17,520",0.3125 days\n', "utf-8"),
+        ("Tag,MTBF,MTTR (hh:mm)\nPump,17520,07:30:00\n", "utf-8"),
     ],
 )
 def test_the_ways_to_save_one_list(read, text, encoding):
     imported = read(text, encoding)
     assert (imported.study.sheets["Equipment"], imported.notices) == ([PUMP], [])
+
+
+def test_times_that_excel_holds_in_days(read):
+    imported = read(
+        Equipment=[{"Tag": "A", "MTBF": 900, "MTTR (days)": timedelta(hours=36), "Delay": time(0, 45)}],
+        Crews=[row(Crew="Day", From=time(6, 30), To=19)],
+    )
+    [pump], [crew] = imported.study.sheets["Equipment"], imported.study.sheets["Crews"]
+    assert (pump["Repair time"], pump["Delay"], crew["From"], crew["To"], imported.notices) == (36, 0.75, 6.5, 19, [])
+
+
+def test_a_time_typed_into_a_study_is_refused_and_mended_by_making_it_anew(tmp_path):
+    book = openpyxl.load_workbook(WORKBOOKS / "plant.xlsx")
+    sheet = book["Equipment"]
+    cell = sheet.cell(7, [cell.value for cell in sheet[6]].index("Repair time") + 1, 7.5 / 24)
+    cell.number_format = "h:mm"
+    book.save(tmp_path / "typed.xlsx")
+    with pytest.raises(recsim.RecsimError, match=f"Equipment!{cell.coordinate}: .* in days.* Type 7.5,"):
+        recsim.load(tmp_path / "typed.xlsx")
+    assert read_list(tmp_path / "typed.xlsx").study.sheets["Equipment"][0]["Repair time"] == 7.5
+
+
+def test_hidden_rows_count_and_are_named(tmp_path):
+    book = openpyxl.load_workbook(path := saved({"Equipment": [PUMP, unit("Old", 900, 5)]}, tmp_path / "list.xlsx"))
+    book["Equipment"].row_dimensions[3].hidden = True
+    book.save(path)
+    study, [notice] = read_list(path)
+    assert len(study.sheets["Equipment"]) == 2 and str(notice).startswith("Equipment!A3: Rows that are hidden")
 
 
 @pytest.mark.parametrize(
@@ -96,6 +127,8 @@ A, B = unit("A", 900, 5, Group="G"), unit("B", 900, 5, Group="G")
         ({"Equipment": [A | row(Repair_law="Lognormal", Repair_shape=30)]}, "F2: Repair shape is '30'.*Repair SD"),
         ({"Equipment": [A | row(Life="1,500")]}, "could mean 1.5 or 1500"),
         ({"Equipment": [A | row(Capacity=50)]}, "such as 50%"),
+        ({"Equipment": [A | row(Life_shape=time(2, 30))]}, "holds a time"),
+        ({"Equipment": [A | row(Life_law="Normal")]}, "Use Exponential, Weibull, Lognormal or Fixed"),
         ({"Equipment": [A | row(Failure_rate=0.5)]}, "says otherwise"),
         ({"Equipment": [A | row(Life_law="Weibull")]}, "Life shape is empty"),
         ({"Equipment": [A | row(Mode="x"), A | row(Mode="y", Group="H")]}, "differs from Equipment!D2"),
@@ -130,6 +163,7 @@ def test_a_fault_is_named(read, sheets, expected):
         ({"Equipment": [A | row(Capacity=0.4)], "Groups": [row(Group="G", Needed=1)]}, "add up to less"),
         ({"Equipment": [PUMP, unit("Total", 900, 5, Capacity=7)]}, "taken for a total"),
         ({"Study": settings(Storage=10)}, "never refilled"),
+        ({"Equipment": [unit("A", 900, timedelta(days=8))]}, "read as so many days"),
         ({"Study": settings(Mission=10)}, "A year has 8,760"),
         ({"Spare stock": [row(Part="Seal")]}, "Left out: the sheet 'Spare stock'"),
     ],

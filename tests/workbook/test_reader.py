@@ -8,7 +8,7 @@ from openpyxl.worksheet.table import Table as OpenpyxlTable
 
 from recsim.workbook.address import Address, Area
 from recsim.workbook.book import Cell, DataTable, DefinedName, ExcelTable, Iteration
-from recsim.workbook.reading.reader import parse_workbook, read_workbook
+from recsim.workbook.reading.reader import parse_workbook, read_workbook, shows_time
 from recsim.workbook.values import CALC, DIV0, NUM, SPILL, VALUE, ErrorValue
 from tests.support import shared
 from tests.workbook.packages import DIALECTS, MAIN, make_parts, openpyxl_bytes, pack, sample_parts, unpack, values
@@ -178,3 +178,9 @@ def assert_agrees_with_openpyxl(path):
 def test_agrees_with_openpyxl_on_files_saved_by_excel():
     for path in sorted(shared("excel-files/values").rglob("*.xlsx"))[::8]:
         assert_agrees_with_openpyxl(path)
+
+
+def test_the_formats_that_show_a_time():
+    times = ["h:mm", "[h]:mm:ss", "hh:mm AM/PM", "mm:ss.0", "[$-F400]h:mm:ss\\ AM/PM", "[mm]", "[Red]H:MM;@"]
+    others = ["General", '0.0" h"', "0\\h", "[White]0", "[$CHF-807] #,##0", "m/d/yy h:mm", "0.00E+00", "mmm", "#,##0_h"]
+    assert list(filter(shows_time, [*times, *others])) == times

@@ -16,7 +16,7 @@ from recsim.excel.bridge.live import LiveBook, area_of, unquoted
 from recsim.workbook.address import Address, Area
 from recsim.workbook.book import Cell, DefinedName, ExcelTable, Iteration, Sheet, Workbook
 from recsim.workbook.reading import limits
-from recsim.workbook.reading.reader import shows_percent
+from recsim.workbook.reading.reader import shows_date, shows_percent, shows_time
 from recsim.workbook.saving.shift import shift_formula
 
 _MOST_USED_CELLS = 10 * limits.MAX_CELLS  # blanks count here
@@ -32,13 +32,14 @@ class _LiveCell(Cell):
     def __init__(self, value: Any, formula: str | None, number_format: Callable[[], str]) -> None:
         super().__init__(value, formula)
         self._format = number_format
-        del self.percent
+        del self.percent, self.date, self.time
 
     def __getattr__(self, name: str) -> bool:
-        if name != "percent":
+        if name not in ("percent", "date", "time"):
             raise AttributeError(name)
-        self.percent = shows_percent(self._format())
-        return self.percent
+        code = self._format()
+        self.percent, self.date, self.time = shows_percent(code), shows_date(code), shows_time(code)
+        return getattr(self, name)
 
 
 def read_live(live: LiveBook, skim: Callable[[str], bool] = lambda name: False) -> Workbook:

@@ -36,7 +36,7 @@ def complete(study: Study, findings: Findings) -> None:
         study.sheets["Crews"] = [_beside(study.decision("Crews"), "Decision", Crew="Maintenance", Count="Crews")]
     for crew in study.sheets["Crews"]:
         hours = crew.get("From", 9), crew.get("To", 9)
-        if max(hours) <= 1 and any(hour % 1 for hour in hours):  # Excel holds 7:00 as a share of the day
+        if max(hours) <= 1 and any(hour % 1 for hour in hours):  # 7:00 that has lost its format is a share of the day
             crew["From"], crew["To"] = (round(24 * hour, 6) for hour in hours)
 
 
@@ -154,6 +154,6 @@ def _add_groups(study: Study, findings: Findings) -> None:
             added if len(added) <= _MOST_NAMED else [*added[: _MOST_NAMED - 1], f"{len(added) - _MOST_NAMED + 1} more"]
         )
         findings.note(
-            f"No Groups sheet lists {listing(named, 'and')}, so each needs all its members. For redundancy, fill in "
-            "Needed on the study's Groups sheet."
+            f"No Groups sheet lists {listing(named, 'and')}, so {'each' if added[1:] else 'it'} needs all its members. "
+            "For redundancy, fill in Needed on the study's Groups sheet."
         )

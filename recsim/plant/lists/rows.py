@@ -12,7 +12,7 @@ from recsim._text import quote, show, tidy
 from recsim.plant.fields import NONE, Field, FieldKind
 from recsim.plant.lists.findings import Findings, Listed, Origin
 from recsim.plant.lists.sources import ListSheet
-from recsim.plant.lists.values import Bad, Heading, decimal_mark, heading_of, parse, scale_of
+from recsim.plant.lists.values import Bad, Clock, Heading, decimal_mark, heading_of, parse, scale_of
 from recsim.workbook.values import ErrorValue
 
 _MOST_TITLE_ROWS = 60
@@ -99,6 +99,8 @@ def take(row: Listed, heading: Heading, raw: object, decimal: str | None, findin
         findings.error(row, name, f"Another cell also gives the {name}, as {quote(row[name])}. Keep one.")
     elif type(value) is str and heading.field.decidable and heading.scale != 1:
         findings.warn(row, name, "A decision's values are in hours, whatever this heading says.")
+    elif isinstance(raw, Clock) and raw > 1 and raw % 1 == 0:  # as when 8 is typed over 7:30
+        findings.warn(row, name, "The cell has the format of a time, so that is read as so many days.")
 
 
 def _is_plain(raw: object, value: object) -> bool:

@@ -35,6 +35,9 @@ def warn_of_slips(study: Study, findings: Findings) -> None:
             findings.warn(
                 starts[1], "Start failure", "Each mode that has one can fail at a start, so the chances add up."
             )
+    for crew in study.sheets["Crews"]:
+        if 0 < crew.get("From", 1) < 1 and crew["To"] <= 1:
+            findings.warn(crew, "From", "That is an hour of the day, just after midnight. For 7:00, type 7.")
     _capacities(study, findings)
     _unused(study, findings)
     if (

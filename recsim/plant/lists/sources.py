@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 from recsim._errors import RecsimError
 from recsim.fitting.records.dates import Date
 from recsim.fitting.records.grid import CellRows
 from recsim.formula.evaluation.evaluator import Evaluator
-from recsim.plant.lists.values import Percent
+from recsim.plant.lists.values import Clock, Percent
 from recsim.workbook.address import Address
 from recsim.workbook.book import Workbook
 from recsim.workbook.values import ErrorValue, Scalar
@@ -26,6 +26,7 @@ class ListSheet:
     filled: Callable[[], Iterator[tuple[int, int]]]
     formula: Callable[[int, int], str | None] = lambda row, column: None
     decimal: str | None = None
+    hidden: Set[int] = frozenset()  # rows
 
     @cached_property
     def columns(self) -> dict[int, list[int]]:
@@ -78,12 +79,13 @@ def _sheet_source(book: Workbook, name: str, evaluator: Evaluator, overrides: Ma
             value = (
                 value if isinstance(computed, ErrorValue) and value is not None and "[" in cell.formula else computed
             )
-        if type(value) is float and (cell.percent or cell.date):
-            return Percent(value) if cell.percent else Date(value)
+        if type(value) is float and (cell.percent or cell.date or cell.time):
+            return Percent(value) if cell.percent else Clock(value) if cell.time else Date(value)
         return value
 
     def formula(*place: int) -> str | None:
         cell = None if place in changed else sheet.cells.get(place)  # type: ignore[arg-type]
         return cell.formula if cell else None
 
-    return ListSheet(name, at, lambda *place: str(Address(name, *place)), lambda: iter(sheet.cells), formula)
+    filled, hidden = partial(iter, sheet.cells), sheet.hidden_rows
+    return ListSheet(name, at, lambda *place: str(Address(name, *place)), filled, formula, hidden=hidden)

@@ -8,7 +8,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from recsim._errors import RecsimError
-from recsim._text import fold, listing, parse_boolean, parse_number, show, squeeze, suggest, tidy
+from recsim._text import closest, fold, listing, parse_boolean, parse_number, show, squeeze, tidy
 from recsim.fitting.records.dates import Date
 from recsim.plant.fields import YEAR, Field, FieldKind
 from recsim.plant.study import names_in
@@ -43,7 +43,7 @@ _WORDS = {
     "real": ("continuous",),
     "integer": ("int", "whole"),
 }
-_CLOCK = re.compile(r"(\d+)[:h]([0-5]\d)(?::00)?")
+_CLOCK = re.compile(r"(\d+)[:h]([0-5]\d)(?::([0-5]\d))?")
 
 
 class Bad(Exception):
@@ -52,6 +52,10 @@ class Bad(Exception):
 
 class Percent(float):
     """The number in a cell that shows it with a % sign."""
+
+
+class Clock(float):
+    """The number in a cell that shows hours and minutes. Excel counts it in days."""
 
 
 class Heading(NamedTuple):
@@ -109,6 +113,7 @@ def _multiple(text: str) -> float | None:
 
 
 def _hours(unit: str) -> float | None:
+    unit = re.sub("^hh? ?:mm(:ss)?$", "h", unit)
     match = re.fullmatch(r"(.*?)([a-z]+)", unit)
     hours = match and (_HOURS.get(match[2]) or _HOURS.get(match[2].removesuffix("s")))
     times = match and hours and _multiple(match[1])
@@ -144,6 +149,10 @@ def parse(field: Field, raw: Scalar, scale: float, decimal: str | None) -> Any:
         return _choice(text, field.choices)
     if isinstance(raw, Date) and raw >= 1:
         raise Bad("The cell holds a date. Type a number.")
+    if isinstance(raw, Clock | Date) and field.kind in (FieldKind.HOURS, FieldKind.HOUR_OF_DAY):
+        raw, scale = round(24 * raw, 9), 1.0
+    elif isinstance(raw, Clock) and raw:
+        raise Bad("The cell holds a time. Type a number, and give the cell the format General.")
     number: float | None
     if isinstance(raw, float):
         number = float(raw) if isinstance(raw, Percent) else raw * scale
@@ -160,13 +169,14 @@ def _choice(text: str, choices: Sequence[str]) -> str:
     for choice in choices:
         if squeeze(text) in (choice.lower(), *_WORDS.get(choice, ())):
             return choice
-    raise Bad(suggest(text, choices) if len(choices) > 2 else f"Use {listing(choices)}.")
+    near = closest(text, choices) if len(choices) > 2 else None
+    raise Bad(f"Did you mean '{near}'? " * bool(near) + f"Use {listing(choices)}.")
 
 
 def _number(field: Field, text: str, scale: float, decimal: str | None) -> float | None:
     """It may bring its own unit, as in `3 days`."""
     if field.kind in (FieldKind.HOURS, FieldKind.HOUR_OF_DAY) and (clock := _CLOCK.fullmatch(text)):
-        return int(clock[1]) + int(clock[2]) / 60
+        return int(clock[1]) + int(clock[2]) / 60 + int(clock[3] or 0) / 3600
     if (match := re.fullmatch(r"(.*?[\d.]) ?([a-df-z/].*)", text, re.I)) and (own := scale_of(match[2], field.kind)):
         text, scale = match[1], own
     try:

@@ -61,7 +61,7 @@ def _part_rows(result: Comparison, name: str) -> Iterator[list[Entry]]:
         means = [estimated(part.mean, part.ci)[0] if part else count(0) for part in parts]
         if any(mean.value for mean in means):
             is_unseen = not gap.mean and not gap.stderr and gap.ci[0] < gap.ci[1]
-            yield [label, *means, *((count(0), "none seen") if is_unseen else estimated(gap.mean, gap.ci))]
+            yield [label, *means, *((count(0), "never differed") if is_unseen else estimated(gap.mean, gap.ci))]
 
 
 def _chief(result: Comparison, source: Source) -> str:

@@ -111,6 +111,7 @@ def _read_sheets(book: Workbook, package: Package, main: str, tabs: list[Tab]) -
         read_metadata(package, main),
         {style for style, code in formats.items() if shows_percent(code)},
         {style for style, code in formats.items() if shows_date(code)},
+        {style for style, code in formats.items() if shows_time(code)},
         book.date1904,
     )
     room = limits.MAX_CELLS
@@ -130,9 +131,16 @@ def shows_date(number_format: str) -> bool:
     return bool(re.search("[dy]|mmm", re.sub(r'"[^"]*"|[\\_*].|\[[^]]*]', "", number_format), re.I))
 
 
+def shows_time(number_format: str) -> bool:
+    """`[h]` counts hours beyond 24, where other brackets hold a colour or a language."""
+    codes = re.sub(r'"[^"]*"|[\\_*].|\[(?![hms]+])[^]]*]', "", number_format, flags=re.I)
+    return bool(re.search(r"h|m:|:s|\[[ms]", codes, re.I)) and not shows_date(number_format)
+
+
 def _number_formats(root: Element) -> dict[str, str]:
-    """By cell style. Of the built-in formats, it knows percentages and dates."""
+    """By cell style. Of the built-in formats, it knows percentages, dates and times."""
     codes = {"9": "0%", "10": "0.00%"} | {str(n): "d" for n in (14, 15, 16, 17, 22, *range(27, 32), 36, *range(50, 59))}
+    codes |= {str(n): "h:mm" for n in (*range(18, 22), 32, 33, *range(45, 48))}
     codes |= {entry.get("numFmtId", ""): entry.get("formatCode", "") for entry in root.findall("numFmts/numFmt")}
     return {str(i): codes.get(style.get("numFmtId", ""), "") for i, style in enumerate(root.findall("cellXfs/*"))}
 

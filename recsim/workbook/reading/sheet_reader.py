@@ -115,6 +115,7 @@ class Lookups(NamedTuple):
     metadata: Metadata
     percent_styles: set[str]
     date_styles: set[str]
+    time_styles: set[str]
     date1904: bool
 
 
@@ -125,7 +126,7 @@ class SheetReader(Scanner):
         super().__init__()
         self.package, self.sheet, self.room = package, sheet, room
         self.spanned = 0  # by array formulas and data tables, whose cells need not be stored
-        self.strings, self.metadata, self.percent_styles, self.date_styles, self.date1904 = lookups
+        self.strings, self.metadata, self.percent_styles, self.date_styles, self.time_styles, self.date1904 = lookups
         self.row = self.column = 0
         self.digits = ""  # of `row`, once a cell has been found in it
         self.columns: dict[str, int] = {}  # by the letters that have been met
@@ -205,7 +206,8 @@ class SheetReader(Scanner):
         except (ValueError, IndexError):
             where = Address(self.sheet.name, self.row, self.column)
             raise damaged(self.package.file, f"the value of {where} cannot be read") from None
-        cell = Cell(value, None, None, None, False, style in self.percent_styles, style in self.date_styles)
+        percent, date, time = style in self.percent_styles, style in self.date_styles, style in self.time_styles
+        cell = Cell(value, None, None, None, False, percent, date, time)
         if formula is not None:
             if (known := self.formulas.get(formula)) is None and formula.strip():
                 known = self.formulas[formula] = decode_text(formula).removeprefix("=")
