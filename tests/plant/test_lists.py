@@ -119,6 +119,7 @@ def test_every_bad_cell_is_named_with_its_value(read):
 
 
 A, B = unit("A", 900, 5, Group="G"), unit("B", 900, 5, Group="G")
+MODES = ("leak", 900, 5), ("trip", 1800, 2), ("All modes", 600, 4)
 
 
 @pytest.mark.parametrize(
@@ -163,6 +164,15 @@ def test_a_fault_is_named(read, sheets, expected):
         ({"Equipment": [A | row(Capacity=0.4)], "Groups": [row(Group="G", Needed=1)]}, "add up to less"),
         ({"Equipment": [PUMP, unit("Total", 900, 5, Capacity=7)]}, "taken for a total"),
         ({"Study": settings(Storage=10)}, "never refilled"),
+        ({"Equipment": [unit("A", *each[1:], Mode=each[0]) for each in MODES]}, "count twice"),
+        ({"Equipment": [{"Tag": "A", "Life (years)": 20, "MTTR": 8, "Age": 10}]}, "Age is '10'. That is in hours"),
+        ({"Equipment": [unit("A", 9e5, 8, Test_every=12)]}, "Test every is '12'. That is in hours"),
+        ({"Equipment": [{"Tag": "A", "Life": 900, "MTTR (d)": 4} | row(Repair_law="logn", Repair_SD=1)]}, "in hours"),
+        ({"Shutdowns": [{"Shutdown": "S", "First": 4, "Every (years)": 4, "Duration": 500}]}, "First is '4'. That"),
+        ({"Shutdowns": [row(Shutdown="S", Every=4, Duration=0.1)]}, "Every is '4'. That is in hours"),
+        ({"Equipment": [PUMP | {"Repair cost ($)": 12000}]}, "Costs are in k€"),
+        ({"Study": [{"Setting": "Value of an hour [EUR]", "Value": 5000}]}, "Costs are in k€"),
+        ({"Equipment": [PUMP | {"Capacity (MW)": 2.5}]}, "read as a share"),
         ({"Equipment": [unit("A", 900, timedelta(days=8))]}, "read as so many days"),
         ({"Study": settings(Mission=10)}, "A year has 8,760"),
         ({"Spare stock": [row(Part="Seal")]}, "Left out: the sheet 'Spare stock'"),
@@ -171,6 +181,12 @@ def test_a_fault_is_named(read, sheets, expected):
 def test_a_likely_slip_gets_a_warning(read, sheets, expected):
     [notice] = read(**{"Equipment": [PUMP]} | sheets).notices
     assert expected in notice.message
+
+
+def test_units_that_are_plain_get_no_warning(read):
+    more = {"Repair cost (k€)": 3, "Planned cost [kUSD]": 1, "Impact (0-1)": 0.5, "Age": "10 h", "Test every (h)": 12}
+    assert not read(Equipment=[unit("A", 9e5, 8) | more], Shutdowns=[row(Shutdown="S", Every=24, Duration=1)]).notices
+    assert not read("Tag,Law,Eta (h),Beta (shape),MTTR\nA,Weibull,12000,2.5,8").notices
 
 
 def test_a_study_is_read_back_as_it_was_written():

@@ -20,6 +20,7 @@ class Origin(NamedTuple):
     raw: Any
     has_unit: bool = False
     is_column: bool = True  # or else the list has no such column, and the place is that of the row
+    scale: float = 1.0  # of the heading's unit
 
 
 class Listed(dict[str, Any]):

@@ -145,7 +145,7 @@ def _equipment_header(sources: Sequence[ListSheet], name: str) -> ListHeader:
     if not header.headings & {"Common cause", "Life shape"}:  # a Beta is then Weibull's
         shape = next(field for field in fields.EQUIPMENT if field.heading == "Life shape")
         for j in (j for j, each in header.known.items() if each.field.heading == "Beta"):
-            header.known[j] = header.known[j]._replace(field=shape)
+            header.known[j] = header.known[j]._replace(field=shape, remark="")
     return header
 
 

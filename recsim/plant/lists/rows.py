@@ -37,8 +37,8 @@ class ListHeader:
         if not columns:
             return Origin(source.place(row, min(self.known)), heading, None, is_column=False)
         column = next((j for j in reversed(columns) if source.at(row, j) is not None), columns[0])
-        typed = show(source.at(self.row, column))
-        return Origin(source.place(row, column), typed, source.at(row, column), self.known[column].has_unit)
+        typed, known = show(source.at(self.row, column)), self.known[column]
+        return Origin(source.place(row, column), typed, source.at(row, column), known.has_unit, scale=known.scale or 1)
 
 
 def header_at(
@@ -99,6 +99,8 @@ def take(row: Listed, heading: Heading, raw: object, decimal: str | None, findin
         findings.error(row, name, f"Another cell also gives the {name}, as {quote(row[name])}. Keep one.")
     elif type(value) is str and heading.field.decidable and heading.scale != 1:
         findings.warn(row, name, "A decision's values are in hours, whatever this heading says.")
+    elif value and heading.remark:
+        findings.warn(row, name, heading.remark)
     elif isinstance(raw, Clock) and raw > 1 and raw % 1 == 0:  # as when 8 is typed over 7:30
         findings.warn(row, name, "The cell has the format of a time, so that is read as so many days.")
 

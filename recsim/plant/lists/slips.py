@@ -5,13 +5,15 @@ from __future__ import annotations
 import re
 from typing import Any
 
-from recsim._text import fold
+from recsim._text import fold, show
 from recsim.plant.lists.findings import Findings
 from recsim.plant.study import Study, grouped
 
 _SHORT_LIFE = 100.0  # hours. Lives in years are below this, and few in hours are
+_BRIEF = 1e-3  # of a life or an interval: an age or a date below this share of it may be in months or years
 _ODD_SIGMA = 2.0  # of a lognormal law: a larger one is warned of
 _USUAL_BETA = (0.3, 15.0)  # of a Weibull law: a shape outside these is warned of
+_ALL_MODES = re.compile(r"all( failures?)?( modes)?|total|sum", re.I)
 _MEAN = re.compile(r"mt[bt][fr]|mean", re.I)
 
 
@@ -31,6 +33,9 @@ def warn_of_slips(study: Study, findings: Findings) -> None:
         if len(alike) == 1:
             findings.warn(alike[0], "Common cause", "No other row has this label.")
     for modes in grouped(rows, "Component").values():
+        for row in (row for row in modes if modes[1:] and _ALL_MODES.fullmatch(row.get("Mode", ""))):
+            if 1 / _life(row) > 0.49 * sum(1 / _life(each) for each in modes):  # or else it is a total failure
+                findings.warn(row, "Mode", "If this row adds up the other modes, delete it, or they count twice.")
         if len(starts := [row for row in modes if row.get("Start failure")]) > 1:
             findings.warn(
                 starts[1], "Start failure", "Each mode that has one can fail at a start, so the chances add up."
@@ -38,6 +43,9 @@ def warn_of_slips(study: Study, findings: Findings) -> None:
     for crew in study.sheets["Crews"]:
         if 0 < crew.get("From", 1) < 1 and crew["To"] <= 1:
             findings.warn(crew, "From", "That is an hour of the day, just after midnight. For 7:00, type 7.")
+    for row in study.sheets["Shutdowns"]:
+        _warn_if_brief(row, "Every", 24 / _BRIEF, findings)
+        _warn_if_brief(row, "First", row.get("Every"), findings)
     _capacities(study, findings)
     _unused(study, findings)
     if (
@@ -48,19 +56,43 @@ def warn_of_slips(study: Study, findings: Findings) -> None:
         findings.warn(mission, "Mission", "That is in hours. A year has 8,760.")
 
 
+def _warn_if_bare(row: Any, heading: str, findings: Findings) -> None:
+    """Of a time to which neither its heading nor its cell gives a unit."""
+    origin = row.origin(heading)
+    if not origin.has_unit and not re.search("[a-df-z:]", fold(show(origin.raw))):
+        advice = f"That is in hours. If it is not meant so, give the unit in the list's heading: {heading} (years)."
+        findings.warn(row, heading, advice)
+
+
+def _warn_if_brief(row: Any, heading: str, whole: object, findings: Findings) -> None:
+    """Either time may be a decision's name."""
+    time = row.get(heading)
+    if type(time) is float and type(whole) is float and 0 < time < min(_SHORT_LIFE, _BRIEF * whole):
+        _warn_if_bare(row, heading, findings)
+
+
+def _life(row: Any) -> float:
+    return row.get("Life") or 1 / (row.get("Failure rate") or 1e-99)
+
+
 def _times(row: Any, findings: Findings) -> None:
     heading = "Life" if "Life" in row else "Failure rate"
-    life = row.get("Life") or 1 / (row.get("Failure rate") or 1e-99)
+    life = _life(row)
     if "Next life" not in row and (
         life < row.get("Repair time", 0) or (life < _SHORT_LIFE and not row.origin(heading).has_unit)
     ):
         example = "Life (years)" if heading == "Life" else "Failure rate (per year)"
         advice = f"So it fails within hours. If that is not meant, give the unit in the list's heading: {example}."
         findings.warn(row, heading, advice)
+    for each in ("Age", "Replace at", "Test every", "Life SD"):
+        _warn_if_brief(row, each, life if "Next life" not in row else None, findings)
+    _warn_if_brief(row, "First test", row.get("Test every"), findings)
     for kind, size in (("Life", "Life"), ("Repair", "Repair time")):
         law, shape, sd = row.get(f"{kind} law", "Exponential"), f"{kind} shape", f"{kind} SD"
         if law != "Lognormal" and row.get(sd):
             findings.warn(row, sd, f"It has no effect, since the {kind} law is not Lognormal.")
+        elif row.get(sd) and row.origin(size).scale != 1:
+            _warn_if_bare(row, sd, findings)
         if law in ("Exponential", "Fixed") and row.get(shape, 1) != 1:
             findings.warn(row, shape, f"It has no effect, since the {kind} law is neither Weibull nor Lognormal.")
         elif law == "Lognormal" and row.get(shape, 0) > _ODD_SIGMA:

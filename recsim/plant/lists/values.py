@@ -43,6 +43,8 @@ _WORDS = {
     "real": ("continuous",),
     "integer": ("int", "whole"),
 }
+_PLAIN_SHARE = re.compile(r"fraction|share|ratio|prob|p\.?u|0 ?(-|to|\.\.) ?1|[(\[]-[)\]]", re.I)
+_THOUSANDS = re.compile(r"\bk ?([€$£]|[a-z]{3}\b)|[€$£] ?k\b|thousand|000", re.I)
 _CLOCK = re.compile(r"(\d+)[:h]([0-5]\d)(?::([0-5]\d))?")
 
 
@@ -65,6 +67,7 @@ class Heading(NamedTuple):
     rank: int  # 0 for the field's own heading, and then by the order of its synonyms
     scale: float | None = 1.0
     has_unit: bool = False
+    remark: str = ""  # a warning of a unit that is not converted
 
 
 @lru_cache(maxsize=16)
@@ -90,8 +93,17 @@ def heading_of(text: Scalar, fields: tuple[Field, ...]) -> Heading | None:
             scale = scale_of(rest, found[0].kind)
             if scale or rest[0] in "([":
                 is_measured = found[0].kind in (FieldKind.HOURS, FieldKind.RATE)
-                return Heading(*found, scale or (None if is_measured else 1.0), scale is not None)
+                remark = "" if scale else _unconverted(found[0], rest)
+                return Heading(*found, scale or (None if is_measured else 1.0), scale is not None, remark)
     return None
+
+
+def _unconverted(field: Field, unit: str) -> str:
+    if field.kind is FieldKind.SHARE and not _PLAIN_SHARE.search(unit):
+        return "That unit is not converted. The number is read as a share, so that 1 is 100%."
+    if re.search("cost|Value of", field.heading, re.I) and not _THOUSANDS.search(unit):
+        return "That unit is not converted. Costs are in k€, as Value of an hour and Crew cost are unless you set them."
+    return ""
 
 
 def scale_of(unit: str, kind: FieldKind) -> float | None:
