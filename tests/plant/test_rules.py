@@ -145,3 +145,12 @@ def test_the_rows_of_one_quantity_share_their_error_factor(study):
     mean, failures = 100 * math.exp(spread / 2), model.simulate(20_000)["Failures"]
     assert_near(failures, mean)
     assert failures.sd == pytest.approx(math.sqrt(mean + mean**2 * math.expm1(spread)), rel=0.05)
+
+
+def test_a_comparison_of_a_decision_that_all_rows_share(study):
+    rows = [unit("Valve", 1e13, 0, Test_every="Interval", Test_cost=0.5, Quantity=4)]
+    model = study(Equipment=rows, Decisions=[row(Decision="Interval", Value=8760)])
+    gaps = model.compare({"Interval": 4380}, {}, 50)
+    assert gaps["Standing cost"].ci == pytest.approx((20, 20))
+    for low, high in (gaps["Unavailability"].ci, gaps["Downtime"].by["Valve 1"].ci):
+        assert low < 0 < high

@@ -130,8 +130,9 @@ def fingerprint(program: Program, row: ResultRow, genes: Sequence[float]) -> int
         return hashes[term] if type(term) is Node else hash(repr(term))
 
     for node in nodes:
-        args = [genes[node.args[0]]] if node.op == Op.GENE else node.args
-        args = [genes[int(k)] for k in args[0].args[0].values] if node.op == Op.GENE_AT else args
+        args: Sequence[Any] = node.args
+        if node.op in (Op.GENE, Op.GENE_AT):  # a column of positions, unless all rows have the same
+            args = [genes[int(k)] for k in (args[0].args[0].values if type(args[0]) is Node else args)]
         hashes[node] = hash((node.op, *map(hashed, args)))
     weights, read, total = Counter[Any](), [machine.done], 0
     for k, term in enumerate(terms):
