@@ -180,3 +180,13 @@ def test_a_price_of_a_plant_changes_its_cost_exactly():
     assert result["Cost"].ci == pytest.approx((100, 100)) and result["Failures"].by["Dryer"].ci == (0, 0)
     assert result["MTBF"].ci == (0, 0) and not result.notices
     assert bar["Crew_cost"].swing.ci == pytest.approx((120, 120)) and bar["Crews"].low.change.value == 0
+
+
+def test_a_standing_cost_is_no_rare_event_even_if_a_goal_names_it():
+    states = [("Time", 0, "=C2+L_Exp(1)")]
+    model = make_model(states, [("Rent", "=3", "integral")], {"Mission": 5}, goals=[("minimize", "Rent")])
+    result = model.simulate(100, sampling="rare")
+    assert not result.rare and result["Rent"].ci == pytest.approx((15, 15))
+    assert [notice.message for notice in result.notices] == [
+        "No output or goal names a rare event, so this run is plain Monte Carlo."
+    ]

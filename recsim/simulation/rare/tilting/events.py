@@ -93,9 +93,10 @@ def goal_event(engine: Engine, goal: Goal) -> TargetEvent | None:
             if statistic.kind in ("mean", "probability")
             else None
         )
-    if statistic.kind == "mean" and (engine.spec.outputs[i].over_time == "first" or engine.spec.outputs[i].optional):
+    output, row = engine.spec.outputs[i], ResultRow("output", i)
+    if statistic.kind == "mean" and (output.over_time == "first" or output.optional or not engine.span(row)):
         return None
-    return TargetEvent(goal.output, ResultRow("output", i), statistic)
+    return TargetEvent(goal.output, row, statistic)
 
 
 def if_rare(event: TargetEvent, row: Floats) -> TargetEvent | None:
