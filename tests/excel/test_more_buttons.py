@@ -1,8 +1,11 @@
 """Components, continuous models, further outputs and the web page, from the ribbon."""
 
 import re
+from datetime import timedelta
 from pathlib import Path
 from urllib.parse import unquote
+
+import openpyxl
 
 import recsim
 from tests.excel.models import MODEL, RESULTS, assert_same_sheet, saved, wait_for_status
@@ -52,13 +55,17 @@ def test_new_plant_and_its_importance(office, model, tmp_path):
 
 
 def test_plant_from_list(office, tmp_path):
-    rows = [["Tag", "MTBF (days)", "MTTR", "Area"], ["Pump", 100, 600, "North"], ["Fan", "often", -1]]
-    office.open(saved(tmp_path / "list.xlsx", rows))
+    book, pump = openpyxl.Workbook(), ["Pump", 100, timedelta(hours=600), "North"]
+    for row in (["Tag", "MTBF (days)", "MTTR", "Area"], pump, ["Fan", "often", -1]):
+        book.active.append(row)
+    book.active.row_dimensions[2].hidden = True
+    book.save(tmp_path / "list.xlsx")
+    office.open(tmp_path / "list.xlsx")
     [alert] = office.press("Plant from list", may_fail=True).alerts
     assert "B3: MTBF (days) is 'often'" in alert and "C3: MTTR is '-1'" in alert
     office.cells("B3:C3").Value = [[50.0, 0.0]]
     pressed = office.press("Plant from list", may_fail=True)
-    assert "'Area'" in pressed.alerts[0]
+    assert "'Area'" in pressed.alerts[0] and "A2: Rows that are hidden" in pressed.alerts[0]
     found = recsim.load(pressed.statuses[-1].partition(" is ")[2], {"Mission": 3e6}).simulate(20)["Availability"]
     assert abs(found.mean - 0.8) < 5 * found.stderr
 

@@ -42,8 +42,11 @@ class _LiveCell(Cell):
         return getattr(self, name)
 
 
-def read_live(live: LiveBook, skim: Callable[[str], bool] = lambda name: False) -> Workbook:
-    """The sheets that `skim` names are large and seldom matter. They are read only if something refers to them."""
+def read_live(live: LiveBook, skim: Callable[[str], bool] = lambda name: False, hidden_rows: bool = False) -> Workbook:
+    """The sheets that `skim` names are large and seldom matter. They are read only if something refers to them.
+
+    Which rows are hidden is read only if a formula skips those, or if `hidden_rows` asks.
+    """
     book = Workbook(date1904=bool(native.get(live.book, "Workbook.Date1904")), path=Path(live.name))
     app, _latest[:] = live.book.app, [live]
     if native.get(app, "Application.Iteration"):
@@ -56,7 +59,7 @@ def read_live(live: LiveBook, skim: Callable[[str], bool] = lambda name: False) 
         if reader.sheet.name not in skimmed or is_referred_to(book, reader.sheet.name):
             reader.read(book)
     may_be_array = arrays.array_test(book)
-    skips_rows = any(map(_SKIPS_HIDDEN_ROWS.search, _formulas(book)))
+    skips_rows = hidden_rows or any(map(_SKIPS_HIDDEN_ROWS.search, _formulas(book)))
     for reader in readers:
         reader.read_arrays(may_be_array)
         if skips_rows:

@@ -134,6 +134,7 @@ def run_of(result: Any, backend: str | None = None) -> tuple[list[tuple[str, str
     rows = [("Missions", f"{result.replications:,}"), ("Seed", str(result.seed))]
     words = [counted(result.replications, "mission"), f"seed {result.seed}"]
     if sampling:
+        sampling = "mc" if sampling == "rare" and not getattr(result, "rare", True) else sampling  # it found no event
         randomize, number = getattr(result, "randomize", None), getattr(result, "randomizations", None)
         manner = " ".join(filter(None, [_RANDOMIZED.get(randomize or ""), SAMPLINGS.get(sampling, sampling)]))
         rows.append(
