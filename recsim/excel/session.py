@@ -52,11 +52,15 @@ class Session:
 
     @cached_property
     def book(self) -> Workbook:
+        return self.read_book()
+
+    def read_book(self, hidden_rows: bool = False) -> Workbook:
         from recsim.excel.bridge.own_sheets import PROBLEMS, RESULTS
         from recsim.excel.bridge.reading import read_live
 
         self._read_at = time.monotonic()
-        return read_live(self.live, skim=lambda name: RESULTS.is_(self.live, name) or PROBLEMS.is_(self.live, name))
+        live = self.live
+        return read_live(live, lambda name: RESULTS.is_(live, name) or PROBLEMS.is_(live, name), hidden_rows)
 
     @cached_property
     def model(self) -> Model:

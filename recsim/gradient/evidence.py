@@ -58,13 +58,16 @@ class Terms(Moments):
         if self.n < 2:
             return plain
         if blind or not self.unusual:
-            unseen = unseen if blind else max(unseen, self.mean - plain.ci[0])
-            return Estimate(self.mean, unseen / Z, (self.mean - unseen, self.mean + unseen))
+            return give_or_take(self.mean, unseen if blind else max(unseen, self.mean - plain.ci[0]))
         if not self.m2 or not math.isfinite(self.m4):
             return plain
         centre = self.mean + Z * Z * self.m3 / self.m2 / (2 * self.n)
         half = Z * math.hypot(self.error, Z * math.sqrt(self.m4 / self.m2) / (2 * self.n))
         return Estimate(self.mean, plain.stderr, (min(plain.ci[0], centre - half), max(plain.ci[1], centre + half)))
+
+
+def give_or_take(value: float, unseen: float) -> Estimate:
+    return Estimate(value, unseen / Z, (value - unseen, value + unseen))
 
 
 def unseen_change(spread: float, missions: int) -> float:

@@ -68,12 +68,16 @@ def measure(
             for i, (slope, order) in enumerate(zip(slopes, estimator.orders(plan), strict=True)):
                 slope.add_half(whole.terms[i], half.terms[i], order)
                 span = float(above[i] - below[i])
-                moved = np.where(np.arange(len(plan)) == estimator.decisions[i], [[below[i]], [above[i]]], plan)
-                is_exact = slope.is_alike and shifts_only(*((estimator.objective, each) for each in moved))
+                is_exact = slope.is_alike and _only_shifts(estimator, plan, i, below[i], above[i])
                 slope.jump = 0.0 if is_exact else estimator.objective.jump(spread) / span
                 slope.blind = bool(slope.jump and not spread)
                 slope.rounding = _DIGITS * abs(half.value) / span * slope.half.changed
     return MeasuredSlopes(slopes, time.perf_counter() - start)
+
+
+def _only_shifts(estimator: Differences, plan: Floats, i: int, below: float, above: float) -> bool:
+    moved = np.where(np.arange(len(plan)) == estimator.decisions[i], [[below], [above]], plan)
+    return shifts_only(*((estimator.objective, each) for each in moved))
 
 
 def shrinking(slope: Slope, order: int, tolerated: float) -> float:

@@ -75,7 +75,11 @@ class InputData:
 
     def __repr__(self) -> str:
         """The same for the same values."""
-        return f"Input({hash(repr(tuple(self.values)))})"
+        return f"Input({self._digest})"
+
+    @cached_property
+    def _digest(self) -> int:
+        return hash(repr(tuple(self.values)))  # of their text, since -1 and -2 have one hash
 
     @cached_property
     def array(self) -> NDArray[Any]:

@@ -7,7 +7,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from recsim.gradient.evidence import unseen_change
+from recsim.gradient.evidence import give_or_take, unseen_change
 from recsim.gradient.objective import required_objective, shifts_only
 from recsim.optimization.budget import Halt
 from recsim.optimization.evaluation.criteria import Criteria, signs_of
@@ -18,7 +18,7 @@ from recsim.optimization.proposers.proposer import SearchContext
 from recsim.optimization.selection.ranking import Selection
 from recsim.optimization.space import Space
 from recsim.simulation.engine import Engine
-from recsim.simulation.estimates.statistics import Estimate, Z
+from recsim.simulation.estimates.statistics import Estimate
 from recsim.simulation.results import Simulation
 from recsim.simulation.running.runner import Floats, Integers
 
@@ -64,7 +64,7 @@ def doubted(saving: Estimate, engine: Engine, plans: Floats, fresh: Simulation, 
         return None
     output = fresh[objective.output.name]
     unseen = unseen_change(objective.jump(0.0 if objective.summary else output.max - output.min), count)
-    return Estimate(saving.value, unseen / Z, (saving.value - unseen, saving.value + unseen)) if unseen else None
+    return give_or_take(saving.value, unseen) if unseen else None
 
 
 def margin_cost(selection: Selection, space: Space, fresh: Simulation, prices: Floats | None) -> float | None:

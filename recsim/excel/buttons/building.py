@@ -80,10 +80,9 @@ def plant(session: Session) -> Outcome:
 
 
 def fromlist(session: Session) -> Outcome:
-    from recsim.excel.bridge.reading import read_live
     from recsim.plant.importing import read_list
 
-    imported = read_list(read_live(session.live, hidden_rows=True))
+    imported = read_list(session.read_book(hidden_rows=True))
     opened = _open_new(session, imported.workbook("The new study"))
     return opened._replace(message="\n\n".join(map(str, imported.notices)))
 

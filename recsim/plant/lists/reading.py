@@ -171,7 +171,7 @@ def _list(header: ListHeader, findings: Findings) -> list:
     numbers = [row for row in source.columns if row > header.row]
     if hidden := [row for row in numbers if row in source.hidden]:
         message = f"Rows that are hidden or filtered out count too: {len(hidden):,}, from this one on."
-        findings.note(f"{message} To leave them out, delete them.", source.place(hidden[0], min(header.known or [1])))
+        findings.note(f"{message} To leave them out, delete them.", source.place(hidden[0], min(header.known)))
     rows = read_rows(header, numbers, findings)
     return [row for row in rows if _is_filled(row, header)]
 

@@ -8,7 +8,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from recsim._errors import RecsimError
-from recsim._text import closest, fold, listing, parse_boolean, parse_number, show, squeeze, tidy
+from recsim._text import closest, fold, listing, parse_boolean, parse_number, quote, show, squeeze, tidy
 from recsim.fitting.records.dates import Date
 from recsim.plant.fields import YEAR, Field, FieldKind
 from recsim.plant.study import names_in
@@ -182,7 +182,7 @@ def _choice(text: str, choices: Sequence[str]) -> str:
         if squeeze(text) in (choice.lower(), *_WORDS.get(choice, ())):
             return choice
     near = closest(text, choices) if len(choices) > 2 else None
-    raise Bad(f"Did you mean '{near}'? " * bool(near) + f"Use {listing(choices)}.")
+    raise Bad((f"Did you mean {quote(near)}? " if near else "") + f"Use {listing(choices)}.")
 
 
 def _number(field: Field, text: str, scale: float, decimal: str | None) -> float | None:

@@ -80,20 +80,13 @@ def _in_words(gap: Difference, sense: str | None) -> list[str]:
     if gap.min == gap.max == 0:
         doubt = ", so this run cannot tell whether they differ in rare ones" * (low < high)
         return [f"Plans a and b give the same {name} in every mission{doubt}."]
-    is_unsure = has_sample(gap) and moments_of(gap).constant and low < high  # as when a spare was never needed
-    if low > 0 or high < 0 or is_unsure:
+    if has_sample(gap) and moments_of(gap).constant and low < high:  # as when a spare was never needed
+        size = f"{in_words(abs(gap.mean), (0.0, 0.0), gap.unit)} in every mission"
+        doubt = "This run cannot tell whether rare missions, which it did not meet, would change that."
+        return [_verdict(gap, name, size, sense), doubt]
+    if low > 0 or high < 0:
         size = in_words(abs(gap.mean), (low, high) if gap.mean > 0 else (-high, -low), gap.unit)
-        if is_unsure:
-            subject, size = name, f"{in_words(abs(gap.mean), (0.0, 0.0), gap.unit)} in every mission"
-        first = f"{subject} is {'higher' if gap.mean > 0 else 'lower'} with a than with b, by {size}."
-        if sense:
-            better = "a" if (gap.mean > 0) == (sense == "maximize") else "b"
-            way = "higher" if sense == "maximize" else "lower"
-            first = (
-                f"Plan {better} does better on {name}: {'it' if subject == name else 'its mean'} is {way} by {size}."
-            )
-        if is_unsure:
-            return [first, "This run cannot tell whether rare missions, which it did not meet, would change that."]
+        first = _verdict(gap, subject, size, sense)
     else:
         first = f"{subject} with a, minus that with b, is {in_words(gap.mean, gap.ci, gap.unit)}."
         first = first if math.isnan(low) else f"These missions do not tell the plans' means apart. {first}"
@@ -102,6 +95,14 @@ def _in_words(gap: Difference, sense: str | None) -> list[str]:
     lower = in_words(gap.p_negative, gap.p_negative_ci, "of missions", percent=True)
     higher = estimated(gap.p_positive, gap.p_positive_ci, percent=True)[0]
     return [first, f"Plan a gives the lower {name} in {lower}, and the higher in {higher}."]
+
+
+def _verdict(gap: Difference, subject: str, size: str, sense: str | None) -> str:
+    if not sense:
+        return f"{subject} is {'higher' if gap.mean > 0 else 'lower'} with a than with b, by {size}."
+    better = "a" if (gap.mean > 0) == (sense == "maximize") else "b"
+    way = "higher" if sense == "maximize" else "lower"
+    return f"Plan {better} does better on {gap.name}: {'it' if subject == gap.name else 'its mean'} is {way} by {size}."
 
 
 def _row(result: Comparison, name: str, source: Source) -> list[Entry]:

@@ -117,13 +117,8 @@ def fingerprint(program: Program, row: ResultRow, genes: Sequence[float]) -> int
 
     The row is taken apart as a sum, and what no draw reaches is left out. A `part` stands for all rows of its output.
     """
-    mission, machine, random = program.mission, program.mission.machine, _random(program)
-    terms = [t for own, t in zip(mission.rows, machine.results, strict=True) if own.index == row.index]
-    terms = terms if row.kind == "part" else [machine.results[mission.rows.index(row)]]
-    kind = program.spec.outputs[row.index].over_time if row.kind == "output" else ""
-    if kind in ("integral", "average") and _runs_to_mission(program):
-        terms = [mission.values[row.index].value]  # the rate, of which only what the plan sets adds a constant
-        random = {node for node in cone(terms) if node.stage is Stage.MISSION}
+    machine, kind = program.mission.machine, program.spec.outputs[row.index].over_time if row.kind == "output" else ""
+    terms, random = _compared(program, row, kind)
     nodes, hashes = cone([*machine.nodes, *terms]), dict[Node, int]()
 
     def hashed(term: Any) -> int:
@@ -155,6 +150,17 @@ def fingerprint(program: Program, row: ResultRow, genes: Sequence[float]) -> int
     found = search(read, lambda node: registers.get(node, node.args))
     held = frozenset(tuple(map(hashed, registers[node])) for node in found if node in registers)
     return hash((total, hashed(machine.done), held, kind, program.spec.settings["Warm-up"]))
+
+
+def _compared(program: Program, row: ResultRow, kind: str) -> tuple[list[Any], set[Any]]:
+    """The terms that stand for a row, and the nodes that may add something other than a constant to them."""
+    mission = program.mission
+    if kind in ("integral", "average") and _runs_to_mission(program):
+        rate = mission.values[row.index].value
+        return [rate], {node for node in cone([rate]) if node.stage is Stage.MISSION}
+    results = zip(mission.rows, mission.machine.results, strict=True)
+    terms = [term for own, term in results if (own.index == row.index if row.kind == "part" else own == row)]
+    return terms, _random(program)
 
 
 def _runs_to_mission(program: Program) -> bool:

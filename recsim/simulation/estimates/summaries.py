@@ -91,9 +91,10 @@ class Combination:
     their correlations say, in the direction that moves it most. So a lone statistic keeps its own interval.
     """
 
-    def __init__(self, formula: Formula, tallies: Sequence[OutputTally], statistics: Sequence[Statistic]) -> None:
-        self.formula, self.tallies, self.statistics = formula, tallies, statistics
-        self._is_blind = False
+    def __init__(
+        self, formula: Formula, tallies: Sequence[OutputTally], statistics: Sequence[Statistic], is_blind: bool = False
+    ) -> None:
+        self.formula, self.tallies, self.statistics, self._is_blind = formula, tallies, statistics, is_blind
 
     def minus(self, other: Combination, is_blind: bool) -> Combination:
         """It `is_blind` if draws could change how the two plans' terms differ, and never did."""
@@ -103,9 +104,7 @@ class Combination:
             return [a - b, *ours, *theirs]
 
         own = len(self.tallies)
-        gap = Combination(formula, [*self.tallies, *other.tallies], [*self.statistics, *other.statistics])
-        gap._is_blind = is_blind
-        return gap
+        return Combination(formula, [*self.tallies, *other.tallies], [*self.statistics, *other.statistics], is_blind)
 
     def estimate(self, statistic: Statistic = Statistic()) -> Estimate:  # noqa: B008  (it is frozen)
         if statistic.kind != "mean":

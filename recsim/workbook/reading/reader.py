@@ -128,12 +128,12 @@ def shows_percent(number_format: str) -> bool:
 
 
 def shows_date(number_format: str) -> bool:
-    return bool(re.search("[dy]|mmm", re.sub(r'"[^"]*"|[\\_*].|\[[^]]*]', "", number_format), re.I))
+    return bool(re.search("[dy]|mmm", re.sub(rf"{_FORMAT_LITERALS.pattern}|\[[^]]*]", "", number_format), re.I))
 
 
 def shows_time(number_format: str) -> bool:
     """`[h]` counts hours beyond 24, where other brackets hold a colour or a language."""
-    codes = re.sub(r'"[^"]*"|[\\_*].|\[(?![hms]+])[^]]*]', "", number_format, flags=re.I)
+    codes = re.sub(rf"{_FORMAT_LITERALS.pattern}|\[(?![hms]+])[^]]*]", "", number_format, flags=re.I)
     return bool(re.search(r"h|m:|:s|\[[ms]", codes, re.I)) and not shows_date(number_format)
 
 
